@@ -1,0 +1,1 @@
+"""The Cox engine: arrays in, arrays out, shared by every method."""

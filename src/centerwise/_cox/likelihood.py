@@ -1,0 +1,191 @@
+"""The partial likelihood of one block of whole strata, with its derivatives and residuals."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from centerwise._cox.risksets import RiskSets, scaled, sum_rows
+from centerwise._runtime.arrays import Floats, Ints, divide, group_bounds, group_sum
+from centerwise._runtime.threads import chunks
+
+# exp() of this, summed over rows and times a covariate, is still finite.
+_LARGEST_PREDICTOR = 600.0
+_CACHE_ELEMENTS = 40_000
+
+
+def gram(weight: Floats, values: Floats) -> Floats:
+    """values' diag(weight) values for weights >= 0, without a second array as large as `values`."""
+    p = values.shape[1]
+    root, total = np.sqrt(weight), np.zeros((p, p))
+    for rows in chunks(len(weight), max(1024, _CACHE_ELEMENTS // max(p, 1))):
+        part = scaled(root[rows], values[rows])
+        total += part.T @ part
+    return total
+
+
+class Derivatives(NamedTuple):
+    """Sums over blocks. `square` is the information's diagonal before risk-set means are taken out."""
+
+    loglik: float
+    score: Floats
+    information: Floats
+    square: Floats
+
+
+@dataclass(frozen=True)
+class Block:
+    """All that the likelihood of some whole strata needs, so it could live on another machine."""
+
+    rows: slice
+    strata: slice
+    row_bounds: Ints
+    sets: RiskSets
+    z: Floats
+    events: Floats  # case weight × event indicator
+    weights: Floats | None
+    offset: Floats | None
+    efron: bool
+
+    @cached_property
+    def deaths(self) -> Floats:
+        return self.sets.at_exit(self.events)
+
+    @cached_property
+    def tied(self) -> tuple[Ints, Ints, Floats, Floats]:
+        """For Efron's rule, each event's row, slot, share of its ties already gone, and mean weight."""
+        rows = np.flatnonzero(self.events)
+        rows = rows[np.argsort(self.sets.last[rows], kind="stable")]
+        slot = self.sets.last[rows]
+        starts = group_bounds(slot, self.sets.slots)
+        count = np.diff(starts)[slot]
+        return rows, slot, (np.arange(len(rows)) - starts[slot]) / count, self.deaths[slot] / count
+
+    def predictor(self, beta: Floats) -> Floats:
+        eta: Floats = self.z @ beta
+        if self.offset is not None:
+            eta += self.offset
+        if len(eta) and max(eta.max(), -eta.min()) > _LARGEST_PREDICTOR:
+            # A stratum's level cancels, and past the cap a patient is already alone in the risk set.
+            for low, high in pairwise(self.row_bounds):
+                eta[low:high] -= np.median(eta[low:high]) if high > low else 0.0
+            np.clip(eta, -_LARGEST_PREDICTOR, _LARGEST_PREDICTOR, out=eta)
+        return eta
+
+
+class Terms:
+    """A block at one β. Breslow's rule has one term for each slot and Efron's one for each event."""
+
+    def __init__(self, block: Block, beta: Floats) -> None:
+        self.block = block
+        self.eta = block.predictor(beta)
+        self.risk = np.exp(self.eta)
+        if block.weights is not None:
+            self.risk *= block.weights
+        self.s0 = block.sets.at_risk(self.risk)
+        self.count = block.deaths
+        if block.efron:
+            rows, slot, gone, self.count = block.tied
+            self.s0 = self.s0[slot] - gone * group_sum(slot, self.risk[rows], block.sets.slots)[slot]
+        self.s0 = np.where(self.count > 0, self.s0, 1.0)
+        self.jumps = self.count / self.s0
+
+    def _exposure(self, jumps: Floats) -> Floats:
+        """Integrate jumps given by term over each row's time at risk."""
+        sets = self.block.sets
+        if not self.block.efron:
+            return sets.integrate(jumps)
+        rows, slot, gone, _ = self.block.tied
+        table = jumps[:, None] if jumps.ndim == 1 else jumps
+        total = sets.integrate(sum_rows(slot, np.ones(len(slot)), table, sets.slots))
+        total[rows] -= sum_rows(slot, gone, table, sets.slots)[slot]
+        return total[:, 0] if jumps.ndim == 1 else total
+
+    @cached_property
+    def expected(self) -> Floats:
+        """Each row's expected events: its event count less this is its martingale residual."""
+        return self.risk * self._exposure(self.jumps)
+
+    @cached_property
+    def means(self) -> Floats:
+        """The mean covariates of each term's risk set."""
+        block = self.block
+        s1 = block.sets.at_risk(self.risk, block.z)
+        if block.efron:
+            rows, slot, gone, _ = block.tied
+            dying = sum_rows(slot, self.risk[rows], block.z[rows], block.sets.slots)
+            s1 = s1[slot] - scaled(gone, dying[slot])
+        return scaled(1 / self.s0, s1)
+
+    @property
+    def loglik(self) -> float:
+        return float(self.block.events @ self.eta - self.count @ np.log(self.s0))
+
+    @property
+    def score(self) -> Floats:
+        return (self.block.events - self.expected) @ self.block.z
+
+    def derivatives(self) -> Derivatives:
+        square = gram(self.expected, self.block.z)
+        information = square - gram(self.count, self.means)
+        return Derivatives(self.loglik, self.score, information, square.diagonal().copy())
+
+    def weighted_information(self, weight: Floats) -> Floats:
+        """The information when each term counts weight >= 0 times."""
+        expected = self.risk * self._exposure(weight * self.jumps)
+        return gram(expected, self.block.z) - gram(weight * self.count, self.means)
+
+    def score_residuals(self) -> Floats:
+        """Each row's weight times the derivative of the score in that weight: (rows, p)."""
+        block, means = self.block, self.means
+        residuals = scaled(self.risk, self._exposure(scaled(self.jumps, means)))
+        residuals += scaled(block.events - self.expected, block.z)
+        if block.efron:
+            _, slot, _, weight = block.tied
+            means = sum_rows(slot, divide(weight, block.deaths[slot]), means, block.sets.slots)
+        rows = np.flatnonzero(block.events)
+        residuals[rows] -= scaled(block.events[rows], means[block.sets.last[rows]])
+        return residuals
+
+
+def split_blocks(
+    z: Floats,
+    sets: RiskSets,
+    events: Floats,
+    row_bounds: Ints | None = None,
+    *,
+    weights: Floats | None = None,
+    offset: Floats | None = None,
+    efron: bool = False,
+) -> list[Block]:
+    """Cut rows sorted by stratum into blocks of whole strata. The cuts depend on the data alone."""
+    if row_bounds is None:
+        row_bounds = np.array([0, len(z)])
+    blocks = []
+    for strata in stratum_blocks(row_bounds, z.shape[1]):
+        bounds = row_bounds[strata.start : strata.stop + 1]
+        rows = slice(int(bounds[0]), int(bounds[-1]))
+        blocks.append(
+            Block(
+                rows,
+                strata,
+                bounds - bounds[0],
+                sets.part(rows, strata),
+                z[rows],
+                events[rows],
+                None if weights is None else weights[rows],
+                None if offset is None else offset[rows],
+                efron,
+            )
+        )
+    return blocks
+
+
+def stratum_blocks(row_bounds: Ints, width: int) -> list[slice]:
+    """Runs of whole strata with about 2 MB of covariates each: in cache, yet worth a thread's call."""
+    size = int(np.clip(262_144 // max(width, 1), 4096, 32_768))
+    cuts = np.searchsorted(row_bounds, np.arange(size, row_bounds[-1], size))
+    edges = sorted({0, *cuts.tolist(), len(row_bounds) - 1})
+    return [slice(low, high) for low, high in pairwise(edges)]

@@ -1,0 +1,138 @@
+"""Maximise a partial likelihood that is a sum over blocks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from centerwise._cox.likelihood import Block, Derivatives, Terms
+from centerwise._errors import FitError
+from centerwise._runtime.arrays import Flags, Floats
+from centerwise._runtime.messages import show_progress
+from centerwise._runtime.threads import stream
+
+CONSTANT = "constant"
+WITHIN_STRATA = "constant within strata"
+COLLINEAR = "collinear"
+
+_MAX_ITERATIONS = 200
+_MAX_HALVINGS = 40
+_ALIASED = 1e-10
+
+
+@dataclass(frozen=True)
+class CoxFit:
+    """On the scale of the blocks' covariates. A dropped term has β = 0 and no covariance."""
+
+    beta: Floats
+    covariance: Floats
+    loglik: float
+    iterations: int
+    dropped: dict[int, str]
+    infinite: Flags
+
+    @property
+    def kept(self) -> Flags:
+        kept = np.ones(len(self.beta), dtype=bool)
+        kept[list(self.dropped)] = False
+        return kept
+
+
+def block_size(blocks: Sequence[Block]) -> int:
+    return sum(block.z.size + len(block.z) for block in blocks)
+
+
+def evaluate(blocks: Sequence[Block], beta: Floats) -> Derivatives:
+    def one(block: Block) -> Derivatives:
+        # A trial step may overflow; the likelihood is then not finite and the step is halved.
+        with np.errstate(all="ignore"):
+            return Terms(block, beta).derivatives()
+
+    parts = stream(one, blocks, block_size(blocks))
+    total = next(parts)
+    for part in parts:
+        total = Derivatives(*(a + b for a, b in zip(total, part, strict=True)))  # type: ignore[operator]
+    return total
+
+
+def find_aliased(at: Derivatives) -> dict[int, str]:
+    """Terms that add no information to those before them, each with the reason."""
+    information, dropped = at.information, {}
+    factor = np.zeros_like(information)
+    for k in range(len(information)):
+        left = information[k:, k] - factor[k:, :k] @ factor[k, :k]
+        if at.square[k] == 0:
+            dropped[k] = CONSTANT
+        elif information[k, k] <= _ALIASED * at.square[k]:
+            dropped[k] = WITHIN_STRATA
+        elif left[0] <= _ALIASED * at.square[k]:
+            dropped[k] = COLLINEAR
+        else:
+            factor[k:, k] = left / np.sqrt(left[0])
+    return dropped
+
+
+def _inverse(information: Floats, kept: Flags) -> Floats:
+    inverse, part = np.zeros_like(information), information[np.ix_(kept, kept)]
+    values, vectors = np.linalg.eigh(part)
+    # Along a coefficient that runs to infinity, rounding can leave the curvature at or below zero.
+    values = np.maximum(values, max(1e-15 * values.max(initial=0), 1e-200))
+    inverse[np.ix_(kept, kept)] = (vectors / values) @ vectors.T
+    return inverse
+
+
+def _warm_start(blocks: Sequence[Block]) -> Floats:
+    """With many blocks, a rough fit to a few of them saves full passes."""
+    zero = np.zeros(blocks[0].z.shape[1])
+    if len(blocks) < 24:
+        return zero
+    try:
+        rough = fit_cox(blocks[6::12], tolerance=3e-2)
+    except FitError:
+        return zero
+    return np.where(rough.covariance.diagonal() < 1e-2, rough.beta, 0.0)
+
+
+def fit_cox(blocks: Sequence[Block], tolerance: float = 1e-8) -> CoxFit:
+    """Newton's method with step halving. Covariates should be centered and scaled."""
+    beta = _warm_start(blocks)
+    at = evaluate(blocks, beta)
+    if beta.any() and not (np.isfinite(at.information).all() and not find_aliased(at)):
+        beta = np.zeros_like(beta)
+        at = evaluate(blocks, beta)
+    dropped = find_aliased(at)
+    kept = np.array([k not in dropped for k in range(len(beta))], dtype=bool)
+    flat = max(1e-9, 1e-13 * abs(at.loglik))
+    previous = np.inf
+    for iteration in range(1, _MAX_ITERATIONS + 1):
+        show_progress(f"Fitting the Cox model, iteration {iteration}")
+        covariance = _inverse(at.information, kept)
+        step = covariance @ at.score
+        gain, size = float(step @ at.score), float(np.abs(step).max(initial=0))
+        if size < tolerance or (gain < 1e-16 and size < 1e-5):
+            return CoxFit(beta + step, covariance, at.loglik, iteration, dropped, np.zeros_like(kept))
+        if gain < flat and size > max(0.5 * previous, 1e-5):
+            # The likelihood has stopped rising but the steps have not shrunk.
+            return CoxFit(beta, covariance, at.loglik, iteration, dropped, np.abs(step) > 1e-3 * size)
+        previous = size
+        beta, at = _ascend(blocks, beta, step, at)
+    raise FitError(
+        f"The Cox model did not converge in {_MAX_ITERATIONS} iterations. Look for covariates with "
+        "extreme values, or use fewer terms."
+    )
+
+
+def _ascend(
+    blocks: Sequence[Block], beta: Floats, step: Floats, at: Derivatives
+) -> tuple[Floats, Derivatives]:
+    # A jump far past the optimum can land where the curvature is lost to rounding.
+    step = step * min(1.0, max(5.0, np.abs(beta).max()) / np.abs(step).max())
+    for _ in range(_MAX_HALVINGS):
+        trial = evaluate(blocks, beta + step)
+        if np.isfinite(trial.information).all() and trial.loglik >= at.loglik - 1e-13 * (1 + abs(at.loglik)):
+            return beta + step, trial
+        step = step / 2
+    raise FitError(
+        "The Cox model's likelihood could not be raised further. Look for covariates with extreme "
+        "values or that predict the order of events exactly."
+    )

@@ -1,0 +1,86 @@
+"""Run fixed pieces of work on threads. Results come back in order, so thread count changes no number."""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+from centerwise._errors import InputError
+
+_Item = TypeVar("_Item")
+_Value = TypeVar("_Value")
+
+# Below this many array elements, starting threads costs more than it saves.
+_WORTH_THREADS = 200_000
+_worker = threading.local()
+
+
+def thread_count() -> int:
+    setting = os.environ.get("CENTERWISE_THREADS")
+    if setting:
+        if not setting.isdecimal() or int(setting) < 1:
+            raise InputError(f"CENTERWISE_THREADS must be a positive whole number, not {setting!r}.")
+        return int(setting)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _mark_worker() -> None:
+    _worker.active = True
+
+
+def stream(function: Callable[[_Item], _Value], items: Sequence[_Item], size: float) -> Iterator[_Value]:
+    """Yield function(item) in order, holding few results at a time. `size` is the elements touched."""
+    count = min(thread_count(), len(items))
+    if count < 2 or size < _WORTH_THREADS or getattr(_worker, "active", False):
+        yield from map(function, items)
+        return
+    # A pool for each call: a shared one would hang in a forked child.
+    pool = ThreadPoolExecutor(count, initializer=_mark_worker)
+    pending: deque[Future[_Value]] = deque()
+    try:
+        for item in items:
+            pending.append(pool.submit(function, item))
+            if len(pending) > 2 * count:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def gather(function: Callable[[_Item], _Value], items: Sequence[_Item], size: float) -> list[_Value]:
+    return list(stream(function, items, size))
+
+
+def chunks(count: int, size: int) -> list[slice]:
+    size = max(1, size)
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+@cache
+def _blas() -> Any:
+    return ThreadpoolController()
+
+
+_blas_lock = threading.Lock()
+_blas_limits: list[Any] = []
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Hold BLAS to one thread: its own threads would fight ours and change the order of sums."""
+    with _blas_lock:
+        _blas_limits.append(None if _blas_limits else _blas().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            limit = _blas_limits.pop()
+            if limit is not None:
+                limit.restore_original_limits()
