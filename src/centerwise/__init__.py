@@ -1,0 +1,50 @@
+"""Compare hospitals, transplant programs and dialysis facilities on time-to-event outcomes."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING
+
+from centerwise._errors import CenterwiseError, CenterwiseWarning, FitError, InputError
+from centerwise._version import __version__
+
+if TYPE_CHECKING:
+    from centerwise import simulate
+    from centerwise._inputs.cohort import Cohort
+    from centerwise._inputs.formats.source import File
+    from centerwise._methods.smr import smr
+    from centerwise._methods.srr import srr
+    from centerwise._results.base import Result
+
+__all__ = [
+    "CenterwiseError",
+    "CenterwiseWarning",
+    "Cohort",
+    "File",
+    "FitError",
+    "InputError",
+    "Result",
+    "__version__",
+    "simulate",
+    "smr",
+    "srr",
+]
+
+# Imported on first use, so that `centerwise --help` does not wait for numba and pandas.
+_HOMES = {
+    "Cohort": "_inputs.cohort",
+    "File": "_inputs.formats.source",
+    "Result": "_results.base",
+    "smr": "_methods.smr",
+    "srr": "_methods.srr",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name == "simulate":
+        return _import_module("centerwise.simulate")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'centerwise' has no attribute {name!r}")
+    return getattr(_import_module(f"centerwise.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

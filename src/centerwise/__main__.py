@@ -1,0 +1,3 @@
+from centerwise._cli.main import main
+
+main()

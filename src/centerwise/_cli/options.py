@@ -1,0 +1,100 @@
+"""The flags. None has a default here: what is not given falls to the study file, then to the library."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+_Command = TypeVar("_Command", bound=Callable[..., Any])
+
+
+class Values(click.ParamType):  # type: ignore[type-arg]
+    """A comma-separated list."""
+
+    name = "a,b"
+
+    def __init__(self, each: Any = click.STRING) -> None:
+        self.each = each
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if isinstance(value, str):
+            return [self.each.convert(part.strip(), param, ctx) for part in value.split(",")]
+        return value if isinstance(value, list) else [value]
+
+
+class Structured(click.ParamType):  # type: ignore[type-arg]
+    """Text on the command line; a study file may give a list, a table or a number instead."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return value
+
+
+FORMULA = Structured("formula")
+
+
+def flag(name: str, help: str, type: Any = click.STRING, **more: Any) -> click.Option:
+    kind = click.Choice(type) if isinstance(type, tuple) else type
+    return click.Option([f"--{name}"], help=help, type=kind, default=None, **more)
+
+
+def switch(name: str, help: str) -> click.Option:
+    return click.Option([f"--{name}/--no-{name}"], help=help, default=None)
+
+
+def with_flags(*options: click.Parameter) -> Callable[[_Command], _Command]:
+    def decorate(command: _Command) -> _Command:
+        assert isinstance(command, click.Command)
+        command.params.extend(options)
+        return command
+
+    return decorate
+
+
+FILE = [
+    flag("encoding", "The text encoding, if it is not UTF-8, UTF-16 or cp1252."),
+    flag("separator", "The field separator, if it is not detected."),
+    flag("decimal", "The decimal mark, if the file leaves doubt.", (".", ",")),
+    flag("date-format", "How dates are written, such as %d/%m/%Y, if the file leaves doubt."),
+    flag("sheet", "The worksheet's name or number.", Structured("sheet")),
+]
+COHORT = [
+    flag("center", "The column that names each row's center.  [required]"),
+    flag("time", "The column of follow-up lengths, or of exit dates.  [required]"),
+    flag("event", "The status column.  [required]"),
+    flag("adjust", 'Risk factors, such as "age + C(stage) + cr(bmi, df=3)".', FORMULA),
+    flag("causes", "The status values that are events, unless the column is 0/1.", Values()),
+    flag("censored", "The status values that are censoring, if there are several.", Values()),
+    flag("favorable", "Causes that are good news, such as transplant.", Values()),
+    flag("entry", "The column of calendar entry, dates or numbers."),
+    flag("start", "The column of late-entry times."),
+    flag("id", "The patient key."),
+    flag("missing", "What to do with missing values.  [default: drop]", ("drop", "error", "indicator")),
+]
+CONFIG = flag(
+    "config", "A study file (TOML) or a run.json with the same keys. Flags override it.", metavar="FILE"
+)
+INPUT = [click.Argument(["data"], required=False, metavar="FILE"), *COHORT]
+HORIZON = flag("horizon", "Follow-up is cut here, in the unit of --time.  [required]", float)
+CAUSE = flag("cause", "The cause to study, or several to pool.", Values())
+LEVEL = flag("level", "The confidence level.  [default: 0.95]", float)
+TIMES = flag("times", "When to report.  [default: the horizon]", Values(click.FLOAT))
+TIES = flag("ties", "The rule for tied events.  [default: breslow]", ("breslow", "efron"))
+INTERVAL = flag("interval", "The kind of interval.  [default: skewed]", ("skewed", "wald"))
+VARIANCE = flag("variance", "Whether to count every source of error.  [default: full]", ("full", "fixed"))
+SEED = flag("seed", "The seed of all resampling.  [default: 0]", int)
+OUT = flag("out", "A folder for the report, the workbook, each table and run.json.", metavar="DIR")
+PROGRESS = switch("progress", "Report on long work.  [default: on]")
+OUTPUT = [
+    flag("format", "What to print.  [default: table]", ("table", "csv", "json")),
+    OUT,
+    PROGRESS,
+    CONFIG,
+    *FILE,
+]
+
+
+def min_size(default: int) -> click.Option:
+    return flag("min-size", f"Centers with fewer patients are not assessed.  [default: {default}]", int)

@@ -1,0 +1,1 @@
+"""Tests, intervals, flagging rules and resampling."""

@@ -1,0 +1,187 @@
+"""Tests of ratio = 1, one value for each center.
+
+Each test is a decreasing function z(θ) of the hypothesised ratio θ. The p-value reads it at θ = 1, the
+interval inverts it in θ, and the funnel inverts it in the estimate. So the three cannot disagree, and
+a flagging rule needs only to move the critical values of z.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from centerwise._runtime.arrays import Flags, Floats, Ints, divide
+
+_SMALLEST_TAIL = 1e-300
+_LARGEST_Z = 37.0
+
+
+def z_from_tails(above: Floats, below: Floats) -> Floats:
+    """z from the one-sided p-values for a high and a low ratio; 0 if neither is under a half."""
+    high, low = (-special.ndtri(np.clip(tail, _SMALLEST_TAIL, 0.5)) for tail in (above, below))
+    result: Floats = high - low
+    return result
+
+
+def gamma_quantile(shape: Floats, z: Floats) -> Floats:
+    """The Gamma(shape) quantile at Φ(z), accurate in both tails."""
+    tail = np.maximum(special.ndtr(-np.abs(z)), _SMALLEST_TAIL)
+    shape, tail, low = np.broadcast_arrays(shape, tail, z < 0)
+    out = np.empty(shape.shape)
+    out[low] = special.gammaincinv(shape[low], tail[low])
+    out[~low] = special.gammainccinv(shape[~low], tail[~low])
+    return out
+
+
+def solve_increasing(function: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:
+    """The roots of an increasing function inside brackets (the Illinois method); an end if there is none."""
+    at_low, at_high = function(low), function(high)
+    settled = ~((at_low < 0) & (at_high > 0))
+    root = np.where(at_low >= 0, low, high)
+    side = np.zeros(len(root))
+    for _ in range(200):
+        if settled.all():
+            break
+        trial = np.where(settled, root, low - at_low * divide(high - low, at_high - at_low, 0.0))
+        value = function(trial)
+        root, above = trial, value > 0
+        settled |= (np.abs(value) < 1e-12) | (high - low <= 1e-14 * np.abs(high))
+        at_low = np.where(above, at_low * np.where(side > 0, 0.5, 1), value)
+        at_high = np.where(above, value, at_high * np.where(side < 0, 0.5, 1))
+        low, high, side = np.where(above, low, trial), np.where(above, trial, high), np.where(above, 1, -1)
+    return root
+
+
+@dataclass(frozen=True)
+class Test(ABC):
+    """`size` grows with a center's information, as expected events do."""
+
+    estimate: Floats
+    size: Floats
+
+    # Whether the funnel's limits depend on the axis alone, so that they form a line.
+    smooth = True
+
+    @abstractmethod
+    def z(self) -> Floats: ...
+
+    @abstractmethod
+    def limit(self, z: Floats) -> Floats:
+        """The ratio under which a center's statistic would be z: a lower limit for z > 0."""
+
+    @property
+    def axis(self) -> Floats:
+        return self.size
+
+    def threshold(self, z: Floats) -> Floats:
+        """The estimate at which a center like this one would have the statistic z; NaN if none has."""
+        top = 2 + (10 + 2 * z**2) * np.maximum(1 / self.size, 1 / np.sqrt(self.size))
+
+        def gap(estimate: Floats) -> Floats:
+            return replace(self, estimate=estimate).z() - z
+
+        floor = np.zeros(len(top))
+        return np.where(gap(floor) > 0, np.nan, solve_increasing(gap, floor, top))
+
+    def take(self, rows: Ints | Flags) -> Self:
+        return replace(self, **{field.name: getattr(self, field.name)[rows] for field in fields(self)})
+
+
+@dataclass(frozen=True)
+class ExactPoisson(Test):
+    """`size` is the expected count. Gamma functions extend the tails to fractional counts for the funnel."""
+
+    def _tails(self, mean: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """P(X >= O), P(X > O), P(X <= O), P(X < O)."""
+        count = self.estimate * self.size
+        some = np.where(count > 0, count, 1.0)
+        return (
+            np.where(count > 0, special.gammainc(some, mean), 1.0),
+            special.gammainc(count + 1, mean),
+            special.gammaincc(count + 1, mean),
+            np.where(count > 0, special.gammaincc(some, mean), 0.0),
+        )
+
+    def z(self) -> Floats:
+        at_least, _, at_most, _ = self._tails(self.size)
+        return z_from_tails(at_least, at_most)
+
+    def limit(self, z: Floats) -> Floats:
+        shape = self.estimate * self.size + (z < 0)
+        return np.where(shape > 0, gamma_quantile(np.where(shape > 0, shape, 1.0), -z), 0.0) / self.size
+
+
+@dataclass(frozen=True)
+class MidPoisson(ExactPoisson):
+    def _z_at(self, mean: Floats) -> Floats:
+        at_least, above, at_most, below = self._tails(mean)
+        return z_from_tails((at_least + above) / 2, (at_most + below) / 2)
+
+    def z(self) -> Floats:
+        return self._z_at(self.size)
+
+    def limit(self, z: Floats) -> Floats:
+        count = self.estimate * self.size
+        low = np.where(count > 0, gamma_quantile(np.where(count > 0, count, 1.0), -z), 0.0)
+        return (
+            solve_increasing(lambda mean: z - self._z_at(mean), low, gamma_quantile(count + 1, -z))
+            / self.size
+        )
+
+
+@dataclass(frozen=True)
+class Score(Test):
+    """(O - θE) / √(θV), where `dispersion` is V/E."""
+
+    dispersion: Floats
+
+    def z(self) -> Floats:
+        return (self.estimate - 1) * np.sqrt(self.size / self.dispersion)
+
+    def limit(self, z: Floats) -> Floats:
+        half = z * np.sqrt(self.dispersion / self.size) / 2
+        return (np.sqrt(self.estimate + half**2) - half) ** 2
+
+
+@dataclass(frozen=True)
+class GammaRatio(Test):
+    """The ratio is Gamma(k + ½)/m, with `size` the effective expected count m and k = m × estimate."""
+
+    def z(self) -> Floats:
+        return _gamma_z(self.estimate * self.size, self.size)
+
+    def limit(self, z: Floats) -> Floats:
+        return _holding(gamma_quantile(self.estimate * self.size + 0.5, -z) / self.size, self.estimate, z)
+
+
+@dataclass(frozen=True)
+class Wald(Test):
+    se: Floats
+
+    def z(self) -> Floats:
+        # With no events the standard error is 0, and the paper's test rejects outright.
+        return np.clip((self.estimate - 1) / np.maximum(self.se, 1e-150), -_LARGEST_Z, _LARGEST_Z)
+
+    def limit(self, z: Floats) -> Floats:
+        return self.estimate - z * self.se
+
+    def threshold(self, z: Floats) -> Floats:
+        return 1 + self.estimate - self.limit(z)
+
+    @property
+    def axis(self) -> Floats:
+        return divide(1, self.se)
+
+
+def _gamma_z(count: Floats, mean: Floats) -> Floats:
+    mean = np.maximum(mean, 0)
+    above = np.where(mean < count, special.gammainc(count + 0.5, mean), 1.0)
+    return z_from_tails(above, np.where(mean < count, 1.0, special.gammaincc(count + 0.5, mean)))
+
+
+def _holding(limit: Floats, estimate: Floats, z: Floats) -> Floats:
+    """Widen a limit if need be, so that the interval holds the estimate."""
+    return np.where(z > 0, np.minimum(limit, estimate), np.maximum(limit, estimate))

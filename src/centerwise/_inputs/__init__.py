@@ -1,0 +1,1 @@
+"""From a file or table to checked, sorted arrays."""

@@ -1,0 +1,137 @@
+"""The design matrix: one centered, scaled, row-major array, written straight into sorted order."""
+
+import math
+from dataclasses import dataclass
+from functools import partial, reduce
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from centerwise._errors import InputError
+from centerwise._inputs.factors import Columns, Evaluator, Piece
+from centerwise._inputs.formula import Factor, Formula, check_term_count
+from centerwise._inputs.labels import Labels
+from centerwise._runtime.arrays import Floats, Ints
+from centerwise._runtime.jit import kernel
+from centerwise._runtime.memory import require_memory
+from centerwise._runtime.messages import track
+from centerwise._runtime.threads import chunks, gather
+
+_BATCH_BYTES = 400e6
+
+
+@dataclass(frozen=True)
+class Coding:
+    """All that is needed to code new rows the same way. z = (value - mean) / scale."""
+
+    formula: Formula
+    state: dict[str, Any]
+    names: list[str]
+    mean: Floats
+    scale: Floats
+
+
+@dataclass(frozen=True)
+class Design:
+    coding: Coding
+    z: Floats
+
+
+def build_design(
+    formula: Formula, columns: Columns, destination: Ints | None = None, coding: Coding | None = None
+) -> Design:
+    """Row i of `columns` becomes row destination[i]. Pass `coding` to reuse an earlier fit's."""
+    evaluator = Evaluator(columns, coding.state if coding else {}, frozen=coding is not None)
+    pieces = _pieces(formula, evaluator)
+    n, p = len(columns.center), len(pieces)
+    if coding and coding.names != [piece.name for piece in pieces]:
+        raise InputError("The saved terms do not follow from the saved formula, so the reference is damaged.")
+    require_memory(8 * n * (p + 12), f"A model of {n:,} rows by {p:,} terms", "Use fewer rows or terms.")
+    z = np.empty((n, p))
+    mean, scale = (coding.mean, coding.scale) if coding else (np.zeros(p), np.ones(p))
+    destination = np.arange(n) if destination is None else destination
+    batches = chunks(p, int(_BATCH_BYTES / 8 / n))
+    for batch in track(batches, "Building the design matrix", len(batches)):
+        columns.prefetch([name for piece in pieces[batch] for name in piece.sources])
+        values = [piece.values() for piece in pieces[batch]]
+        if coding is None:
+            mean[batch], scale[batch] = np.array(gather(_location_and_scale, values, n * len(values))).T
+            for piece, spread in zip(pieces[batch], scale[batch], strict=True):
+                if not np.isfinite(spread):
+                    raise InputError(f"The term {piece.name} has values too large to use. Rescale it.")
+        # A scale of 0 marks a constant, which becomes a column of zeros.
+        inverse = np.divide(1, scale[batch], out=np.zeros(len(values)), where=scale[batch] > 0)
+        fill = partial(_fill, values, mean[batch], inverse, destination, z, batch.start)
+        gather(fill, chunks(n, 65_536), n * len(values))
+    return Design(
+        coding or Coding(formula, evaluator.state, [piece.name for piece in pieces], mean, scale), z
+    )
+
+
+def _pieces(formula: Formula, evaluator: Evaluator) -> list[Piece]:
+    factors = {factor: None for term in formula.terms for factor in term}
+    values = {factor: evaluator.factor(factor) for factor in factors}
+    margins = {frozenset(term) for term in (*formula.terms, ())}
+    pieces: list[Piece] = []
+    for term in formula.terms:
+        # As in R, a category keeps its first level only where the term without it is not in the model.
+        first = {factor: int(frozenset(term) - {factor} in margins) for factor in term}
+        sizes = [len(v.values) - first[f] if isinstance(v := values[f], Labels) else len(v) for f in term]
+        fix = "Is an id or a measurement being used as a category?"
+        check_term_count(len(pieces) + math.prod(sizes), ":".join(f.text for f in term), fix)
+        for combination in product(*(_coded(factor, values[factor], first[factor]) for factor in term)):
+            pieces.append(reduce(_times, combination))
+    return pieces + evaluator.indicators()
+
+
+def _coded(factor: Factor, values: Labels | list[Piece], first: int) -> list[Piece]:
+    if not isinstance(values, Labels):
+        return values
+
+    def dummy(level: int) -> Piece:
+        return Piece(f"{factor.text}[{values.values[level]}]", lambda: (values.codes == level) * 1.0)
+
+    # A category with one level is kept as a constant, so that the fit drops it by name.
+    return [dummy(level) for level in range(min(first, len(values.values) - 1), len(values.values))]
+
+
+def _times(left: Piece, right: Piece) -> Piece:
+    return Piece(
+        f"{left.name}:{right.name}", lambda: left.values() * right.values(), left.sources + right.sources
+    )
+
+
+def _location_and_scale(values: Floats) -> tuple[float, float]:
+    total = square = 0.0
+    with np.errstate(all="ignore"):
+        for rows in chunks(len(values), 32_768):
+            shifted = values[rows] - values[0]
+            total, square = total + shifted.sum(), square + shifted @ shifted
+        offset = total / len(values)
+        spread = float(np.sqrt(np.maximum(square / len(values) - offset**2, 0)))
+    mean = float(values[0] + offset)
+    return mean, 0.0 if spread <= 1e-14 * abs(mean) else spread
+
+
+def _fill(
+    values: list[Floats],
+    mean: Floats,
+    inverse: Floats,
+    destination: Ints,
+    z: Floats,
+    column: int,
+    rows: slice,
+) -> None:
+    for low in range(rows.start, rows.stop, 4000):
+        part = slice(low, min(low + 4000, rows.stop))
+        _scatter(np.array([column[part] for column in values]), mean, inverse, destination[part], z, column)
+
+
+@kernel
+def _scatter(block: Floats, mean: Floats, inverse: Floats, destination: Ints, z: Floats, column: int) -> None:
+    """Write a (terms, rows) block, standardized, into rows `destination` of z from `column` on."""
+    for i in range(len(destination)):
+        row = z[destination[i], column:]
+        for k in range(len(mean)):
+            row[k] = (block[k, i] - mean[k]) * inverse[k]

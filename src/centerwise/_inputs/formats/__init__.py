@@ -1,0 +1,35 @@
+"""One reader for each kind of file or table. Readers fetch cells; they do not interpret them."""
+
+import os
+from collections.abc import Collection
+from pathlib import Path
+
+from centerwise._errors import InputError
+from centerwise._inputs.formats.delimited import Delimited
+from centerwise._inputs.formats.frames import Columnar, Frame
+from centerwise._inputs.formats.source import File, Source
+
+_BY_START = {b"PAR1": "Parquet", b"ARROW1": "Feather"}
+_BY_SUFFIX = {".parquet": "Parquet", ".feather": "Feather"}
+
+
+def open_source(data: object, wanted: Collection[str] = ()) -> Source:
+    """`wanted` names columns that should be there, which helps to find the header."""
+    if isinstance(data, str | os.PathLike):
+        data = File(data)
+    if not isinstance(data, File):
+        return Frame(data)
+    path = Path(data.path).expanduser()
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is not a regular file. Give the path of one data file.")
+        with path.open("rb") as stream:
+            start = stream.read(64)
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot open {path}: {getattr(error, 'strerror', None) or error}.") from None
+    # The content decides: files are often saved under another format's extension.
+    kind = next((kind for mark, kind in _BY_START.items() if start.startswith(mark)), None)
+    kind = kind or _BY_SUFFIX.get(path.suffix.lower())
+    if kind in ("Parquet", "Feather"):
+        return Columnar(data, kind)
+    return Delimited(data, wanted)

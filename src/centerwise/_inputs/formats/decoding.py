@@ -1,0 +1,83 @@
+"""From a text file's bytes to UTF-8 with plain line ends."""
+
+import codecs
+import gzip
+from pathlib import Path
+
+from centerwise._errors import InputError
+from centerwise._runtime.memory import available_memory, require_memory
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_PIECE = 1 << 24
+# The text and its parsed columns are held together.
+_WORKING_COPIES = 2.5
+_FIX = "Export only the columns that are needed, or save it as Parquet."
+
+
+def read_bytes(path: Path) -> bytes:
+    with path.open("rb") as stream:
+        packed = stream.read(2) == b"\x1f\x8b"
+    if not packed:
+        require_memory(_WORKING_COPIES * path.stat().st_size, f"Reading {path.name}", _FIX)
+        return path.read_bytes()
+    # Measure first: a small archive can unpack to more than the machine has.
+    size, room = 0, available_memory()
+    with gzip.open(path) as unpacked:
+        while _WORKING_COPIES * size <= room and (piece := unpacked.read(_PIECE)):
+            size += len(piece)
+        require_memory(_WORKING_COPIES * size, f"Unpacking just the start of {path.name}", _FIX)
+        unpacked.seek(0)
+        return unpacked.read(size)
+
+
+def _is_utf8(data: bytes) -> bool:
+    if data.isascii():
+        return True
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    try:
+        for start in range(0, len(data), _PIECE):
+            decoder.decode(data[start : start + _PIECE], final=start + _PIECE >= len(data))
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def detect_encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:4000]
+    for parity, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if head[parity::2].count(0) > len(head) / 4 > 10 * head[1 - parity :: 2].count(0):
+            return encoding
+    return "utf-8" if _is_utf8(data) else "cp1252"
+
+
+def to_utf8(data: bytes, encoding: str, label: str) -> bytes:
+    if codecs.lookup(encoding).name != "utf-8" or not _is_utf8(data):
+        try:
+            data = data.decode(encoding).encode()
+        except UnicodeError as error:
+            line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            raise InputError(
+                f"{label}, line {line}: the bytes are not {encoding} text. If this is a text file, pass "
+                "its encoding (--encoding, or cw.File(path, encoding=...))."
+            ) from None
+    while data.startswith(codecs.BOM_UTF8):
+        data = data[len(codecs.BOM_UTF8) :]
+    if data.endswith((b"\x1a", b"\0")):  # end-of-file marks and padding from old exporters
+        data = data.rstrip(b"\x1a\0")
+    if b"\0" in data:
+        raise InputError(
+            f"{label} is not a text file or any other format that centerwise reads (CSV, TSV, gzip, "
+            "Parquet, Feather, xlsx, sas7bdat, xpt, dta, sav)."
+        )
+    if b"\r" in data:
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return data

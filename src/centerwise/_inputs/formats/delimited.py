@@ -1,0 +1,197 @@
+"""CSV and its relatives. Regular files go to polars; anything odd is read cell by cell."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from itertools import islice
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from centerwise._errors import InputError
+from centerwise._inputs.formats.decoding import detect_encoding, read_bytes, to_utf8
+from centerwise._inputs.formats.header import HEAD_ROWS, find_header, names_found
+from centerwise._inputs.formats.source import File, FileSource
+from centerwise._runtime.arrays import Ints
+from centerwise._runtime.jit import kernel
+from centerwise._runtime.messages import counted, listing, warn
+
+MAX_COLUMNS = 20_000
+_HEAD_BYTES = 1 << 22
+_SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "pipe", ",": "comma"}
+_PLAIN_NUMBER = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_COMMA_NUMBER = re.compile(r"\s*[-+]?[\d.]*\d,\d+\s*")
+
+
+@kernel
+def _is_regular(data: NDArray[np.uint8], separator: int, width: int) -> bool:
+    """Is every line one record of `width` fields, with quotes only around whole fields?"""
+    fields, quoted, previous = 1, False, 10
+    for byte in data:
+        if byte == 34:
+            if not quoted and previous != separator and previous != 10 and previous != 34:
+                return False
+            quoted = not quoted
+        elif byte == 10:
+            if quoted or fields != width:
+                return False
+            fields = 1
+        elif not quoted:
+            if byte == separator:
+                fields += 1
+            elif previous == 34:
+                return False
+        previous = byte
+    return not quoted and (fields == width or previous == 10)
+
+
+def _split_lines(lines: Sequence[str], separator: str) -> list[list[str]]:
+    # Line by line, so that a stray quote in a title cannot swallow the header.
+    return [next(csv.reader([line], delimiter=separator, skipinitialspace=True), []) for line in lines]
+
+
+def _choose_separator(lines: Sequence[str], wanted: Collection[str]) -> str:
+    def merit(separator: str) -> tuple[int, int]:
+        rows = _split_lines(lines, separator)
+        widths = Counter(len(row) for row in rows if len(row) > 1)
+        return max(names_found(row, wanted) for row in rows), max(widths.values(), default=0)
+
+    return max(_SEPARATORS, key=merit)
+
+
+class Delimited(FileSource):
+    def __init__(self, file: File, wanted: Collection[str]) -> None:
+        super().__init__(file)
+        with self.reading("delimited text"):
+            data = read_bytes(self.path)
+            self._encoding = file.encoding or detect_encoding(data)
+            data = to_utf8(data, self._encoding, self.label)
+            self._find_layout(data, file, wanted)
+        self._unread: bytes | None = data
+        self._lines: Ints | None = None
+        if self._encoding == "cp1252" and not file.encoding:
+            warn(
+                f"{self.label} is not UTF-8, so it was read as cp1252 (Western European Windows). If "
+                "names look wrong, pass its encoding."
+            )
+
+    def _find_layout(self, data: bytes, file: File, wanted: Collection[str]) -> None:
+        raw = data[:_HEAD_BYTES].split(b"\n", HEAD_ROWS)[:HEAD_ROWS]
+        lines = [line.decode(errors="ignore") for line in raw]
+        if not any(line.strip() for line in lines):
+            raise InputError(f"{self.label} is empty: it has no header and no rows.")
+        if max(line.count(mark) for line in lines for mark in _SEPARATORS) >= MAX_COLUMNS:
+            raise InputError(f"{self.label} has more than the limit of {MAX_COLUMNS:,} columns.")
+        declared = re.fullmatch(r'"?sep=([ -~\t])"?[,;\t ]*', lines[0], flags=re.IGNORECASE)
+        if declared:
+            lines[0] = ""
+        self._separator = file.separator or (declared[1] if declared else _choose_separator(lines, wanted))
+        rows = _split_lines(lines, self._separator)
+        self._skip = find_header(rows, wanted)
+        self._offset = sum(len(line) + 1 for line in raw[: self._skip])
+        self.set_names(next(self._records(data))[1])
+        sample = [row for row in rows[self._skip + 1 :] if len(row) == len(self.names)]
+        commas = any(_COMMA_NUMBER.fullmatch(cell) for row in sample for cell in row)
+        # Only a guess of which columns to try as numbers first: every cell still has to agree.
+        self._likely_numbers: set[int] = set()
+        if self._separator == ";":
+            self.decimal_hint = None
+        elif not commas and file.decimal != ",":
+            columns = enumerate(zip(*sample, strict=True))
+            self._likely_numbers = {k for k, cells in columns if all(map(_PLAIN_NUMBER.fullmatch, cells))}
+        self.assumed.update(
+            encoding=self._encoding, separator=_SEPARATORS.get(self._separator, self._separator)
+        )
+        if self._skip:
+            self.assumed["header"] = f"line {self._skip + 1}"
+
+    def _records(self, data: bytes) -> Iterator[tuple[int, list[str]]]:
+        """The header and each record, with the line on which it starts."""
+        stream = io.BytesIO(data)
+        stream.seek(self._offset)
+        ended: list[bool] = []
+
+        def lines() -> Iterator[str]:
+            yield from map(bytes.decode, stream)
+            ended.append(True)
+
+        reader = csv.reader(lines(), delimiter=self._separator, skipinitialspace=b'"' in data)
+        line = self._skip + 1
+        try:
+            for record in reader:
+                if ended:
+                    raise csv.Error
+                yield line, record
+                line = self._skip + reader.line_num + 1
+        except csv.Error:
+            raise InputError(
+                f"{self.label}, line {line}: a quoted cell never ends, or a cell is longer than the limit "
+                f"of {csv.field_size_limit():,} characters. The file may be cut short; mend that line."
+            ) from None
+
+    def read(self, positions: Sequence[int], as_text: Collection[int]) -> list[pl.Series]:
+        with self.reading("delimited text"):
+            data, self._unread = self._unread, None
+            if data is None:
+                data = to_utf8(read_bytes(self.path), self._encoding, self.label)
+            body = np.frombuffer(data, dtype=np.uint8)[self._offset :]
+            while len(body) > 1 and body[-1] == body[-2] == 10:
+                body = body[:-1]
+            if len(self.names) < 2 or not _is_regular(body, ord(self._separator), len(self.names)):
+                return self._read_cells(data, positions)
+            if len(body) < len(data):
+                data = body.tobytes()
+            numbers = self._likely_numbers.difference(as_text)
+            columns = self._parse(data, positions, numbers)
+            again = [k for k in positions if k in numbers and columns[k].null_count()]
+            if again:
+                columns.update(self._parse(data, again, ()))
+            return [columns[k] for k in positions]
+
+    def _parse(self, data: bytes, positions: Sequence[int], numbers: Collection[int]) -> dict[int, pl.Series]:
+        schema = {str(k): pl.Float64 if k in numbers else pl.String for k in range(len(self.names))}
+        frame = pl.scan_csv(
+            data,
+            has_header=False,
+            skip_lines=1,
+            separator=self._separator,
+            schema=schema,
+            ignore_errors=True,
+            raise_if_empty=False,
+        )
+        return {int(column.name): column for column in frame.select(map(str, positions)).collect()}
+
+    def _read_cells(self, data: bytes, positions: Sequence[int]) -> list[pl.Series]:
+        width = len(self.names)
+        named = max((k + 1 for k, name in enumerate(self.names) if name), default=width)
+        records = ((line, cells) for line, cells in self._records(data) if any(map(str.strip, cells)))
+        next(records, None)
+        lines: list[int] = []
+        ragged: list[tuple[int, int]] = []
+        columns = [pl.Series(dtype=pl.String) for _ in positions]
+        while batch := list(islice(records, 20_000)):
+            lines += [line for line, _ in batch]
+            ragged += [
+                (line, len(cells))
+                for line, cells in batch
+                if len(cells) < named or any(map(str.strip, cells[width:]))
+            ]
+            for column, k in zip(columns, positions, strict=True):
+                column.append(pl.Series([c[k] if k < len(c) else "" for _, c in batch], dtype=pl.String))
+        if ragged:
+            raise InputError(
+                f"{self.label} has {counted(len(ragged), 'ragged or truncated row')}: the header has "
+                f"{named} cells, but {listing([f'line {line} has {size}' for line, size in ragged])}. "
+                "Mend or remove those lines, and put quotes around cells that hold the separator."
+            )
+        self._lines = np.array(lines, dtype=np.int64)
+        return columns
+
+    def text_positions(self) -> Sequence[int]:
+        return range(len(self.names))
+
+    def locate(self, rows: Ints) -> tuple[str, Ints]:
+        return "line", rows + self._skip + 2 if self._lines is None else self._lines[rows]

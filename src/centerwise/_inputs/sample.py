@@ -1,0 +1,141 @@
+"""The rows that one analysis uses, sorted by center and then time."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from centerwise._inputs.covariates import Covariates
+from centerwise._inputs.design import Coding, Design, build_design
+from centerwise._inputs.followup import FollowUp, Times, cut_follow_up, rank_times
+from centerwise._inputs.formula import Formula
+from centerwise._inputs.labels import Labels
+from centerwise._runtime.arrays import Flags, Floats, Ints, distinct, sort_by
+
+_Value = TypeVar("_Value")
+_Column = TypeVar("_Column", NDArray[Any], Labels)
+_REMEMBERED = 16
+
+
+@dataclass(frozen=True)
+class TableRows:
+    """Some rows of a table (all, if `rows` is None), as the columns of a design."""
+
+    covariates: Covariates
+    rows: Ints | None
+    center: Ints
+
+    def pick(self, values: _Column) -> _Column:
+        return values if self.rows is None else values[self.rows]
+
+    def prefetch(self, names: list[str]) -> None:
+        self.covariates.table.load(names)
+
+    def is_categorical(self, name: str) -> bool:
+        return self.covariates.is_categorical(name)
+
+    def has_missing(self, name: str) -> bool:
+        missing = self.covariates.missing(name)
+        return missing is not None and bool(self.pick(missing).any())
+
+    def numbers(self, name: str) -> Floats:
+        values = self.covariates.values(name)
+        return self.pick(self.covariates.table.numbers(name) if isinstance(values, Labels) else values)
+
+    def levels(self, name: str, declared: bool) -> Labels:
+        values = self.covariates.values(name, declared)
+        assert isinstance(values, Labels)
+        return self.pick(values)
+
+    def where(self, bad: Flags) -> str:
+        table = self.covariates.table
+        marked = np.zeros(table.rows, dtype=bool)
+        marked[bad if self.rows is None else self.rows[bad]] = True
+        return f"{table.where(marked)} of {table.label}"
+
+
+class Sample:
+    """Centers are numbered 0..J-1 among those that have rows here; `present` maps them to all labels."""
+
+    def __init__(
+        self,
+        covariates: Covariates,
+        rows: Ints | None,
+        centers: Labels,
+        times: Times,
+        status: Ints,
+        ids: Labels | None,
+    ) -> None:
+        table_rows = TableRows(covariates, rows, centers.codes)
+        center = table_rows.pick(centers.codes)
+        counts = np.bincount(center, minlength=len(centers.values))
+        self.labels, self.present = centers.values, np.flatnonzero(counts)
+        self.count = len(self.present)
+        if self.count < len(counts):
+            center = (np.cumsum(counts > 0) - 1)[center]
+        self.columns = TableRows(covariates, rows, center)
+        n = len(center)
+        both = [table_rows.pick(values) for values in (times.stop, times.start) if values is not None]
+        self._grid, codes = rank_times(np.concatenate(both))
+        self.order = sort_by(center, self.count, sort_by(codes[:n], len(self._grid)))
+        self.bounds = np.append(0, np.cumsum(counts[self.present]))
+        self.center = np.repeat(np.arange(self.count), np.diff(self.bounds))
+        self._stop = codes[:n][self.order]
+        self._start = None if times.start is None else codes[n:][self.order]
+        self.status = self.sorted(status)
+        # Only patients with several rows need telling apart.
+        self.patient = None if ids is None or times.start is None else self.sorted(ids).used().codes
+        self._remembered: dict[Hashable, Any] = {}
+
+    def __len__(self) -> int:
+        return len(self.center)
+
+    def sorted(self, values: _Column) -> _Column:
+        """A column of the table, in this sample's order."""
+        return self.columns.pick(values)[self.order]
+
+    def where(self, bad: Flags) -> str:
+        return self.columns.where(bad[self._destination])
+
+    @cached_property
+    def _destination(self) -> Ints:
+        destination = np.empty(len(self), dtype=np.int64)
+        destination[self.order] = np.arange(len(self))
+        return destination
+
+    @property
+    def longest(self) -> float:
+        return float(self._grid[-1])
+
+    @cached_property
+    def sizes(self) -> Ints:
+        """Patients by center. One who moves counts at each center."""
+        if self.patient is None:
+            return np.diff(self.bounds)
+        return np.bincount(distinct(self.center << 32 | self.patient) >> 32)
+
+    @property
+    def patients(self) -> int:
+        return len(self) if self.patient is None else int(self.patient.max()) + 1
+
+    def remember(self, key: Hashable, compute: Callable[[], _Value]) -> _Value:
+        """Share costly steps, such as a Cox fit, between the methods that use this sample."""
+        value: _Value | None = self._remembered.pop(key, None)
+        self._remembered[key] = value = compute() if value is None else value
+        for old in list(self._remembered)[:-_REMEMBERED]:
+            self._remembered.pop(old, None)
+        return value
+
+    def design(self, formula: Formula, coding: Coding | None = None) -> Design:
+        if coding is not None:
+            return build_design(formula, self.columns, self._destination, coding)
+        return self.remember(formula, lambda: build_design(formula, self.columns, self._destination))
+
+    def follow_up(self, horizon: float) -> FollowUp:
+        return self.remember(
+            ("follow-up", horizon),
+            lambda: cut_follow_up(self._grid, self._stop, self._start, self.status, horizon),
+        )

@@ -1,0 +1,1 @@
+"""The methods. Each checks its options, calls the engine and builds a result."""

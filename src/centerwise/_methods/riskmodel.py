@@ -1,0 +1,129 @@
+"""The center-stratified Cox model and the population's risk sets, shared by SMR, SRR and others."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from centerwise._cox.likelihood import Block, split_blocks
+from centerwise._cox.newton import CoxFit, fit_cox
+from centerwise._cox.risksets import RiskSets, range_sums
+from centerwise._inputs.design import Design
+from centerwise._inputs.followup import FollowUp
+from centerwise._inputs.formula import Formula
+from centerwise._inputs.sample import Sample
+from centerwise._inputs.status import Outcome
+from centerwise._methods.study import Study
+from centerwise._runtime.arrays import Flags, Floats, Ints, group_sum, run_starts
+from centerwise._runtime.messages import warn
+from centerwise._runtime.threads import chunks, gather
+
+# Variances hold fourth powers of risks, which must stay finite.
+_LARGEST_LOG_RISK = 80.0
+_SUSPICIOUS_LOG_RISK = 12.0
+
+
+def predictor(z: Floats, beta: Floats) -> Floats:
+    return np.concatenate(gather(lambda rows: z[rows] @ beta, chunks(len(z), 65_536), z.size))
+
+
+def bounded(eta: Floats) -> Floats:
+    """A linear predictor with absurd values brought to where exp() is safe but they still dominate."""
+    if max(eta.max(), -eta.min()) <= _LARGEST_LOG_RISK:
+        return eta
+    middle = np.median(eta)
+    return np.clip(eta, middle - _LARGEST_LOG_RISK, middle + _LARGEST_LOG_RISK) - middle
+
+
+def warn_of_outliers(sample: Sample, eta: Floats, fit: CoxFit) -> None:
+    if eta.max() > _SUSPICIOUS_LOG_RISK and not fit.infinite.any():
+        extreme = eta > np.median(eta) + _SUSPICIOUS_LOG_RISK
+        if extreme.any():
+            warn(
+                f"The model gives {sample.where(extreme)} over 100,000 times the typical risk. Such an "
+                "outlier "
+                "can distort every center's result: check its covariates for a mistyped value."
+            )
+
+
+@dataclass(frozen=True)
+class Stretches:
+    """Stretches of the population's slots over which a center's own S⁰ is constant and above zero."""
+
+    center: Ints
+    first: Ints
+    last: Ints
+    s0: Floats
+    count: int
+
+    def integrate(self, jumps: Floats, weight: Floats | None = None) -> Floats:
+        """For each center, the sum of weight × jumps over the slots at which it has somebody at risk."""
+        sums = range_sums(jumps, self.first, self.last)
+        return group_sum(self.center, sums if weight is None else sums * weight, self.count)
+
+
+@dataclass(frozen=True)
+class RiskModel:
+    sample: Sample
+    follow: FollowUp
+    design: Design
+    event: Flags
+    strata: RiskSets
+    blocks: list[Block]
+    fit: CoxFit
+
+    @cached_property
+    def eta(self) -> Floats:
+        return bounded(predictor(self.design.z, self.fit.beta))
+
+    @cached_property
+    def risk(self) -> Floats:
+        return np.exp(self.eta)
+
+    @cached_property
+    def population(self) -> RiskSets:
+        return RiskSets.build(self.follow.exit, self.event, self.follow.entry)
+
+    @cached_property
+    def deaths(self) -> Floats:
+        return self.population.at_exit(self.event * 1.0)
+
+    @cached_property
+    def s0(self) -> Floats:
+        return self.population.at_risk(self.risk)
+
+    @cached_property
+    def slot_at(self) -> Ints:
+        """For each time code, the population's last slot at or before it."""
+        return np.cumsum(np.bincount(self.population.time, minlength=self.follow.end + 1)) - 1
+
+    def stretches(self, risk: Floats, block: Block | None = None) -> Stretches:
+        """For all centers, or for those of one block, numbered from 0."""
+        rows, strata = (block.rows, block.strata) if block else (slice(None), slice(0, self.sample.count))
+        center, count = self.sample.center[rows] - strata.start, strata.stop - strata.start
+        exit = self.follow.exit[rows]
+        if self.follow.entry is None:
+            sets = RiskSets.at(center, exit, exit, None, center, count)
+        else:
+            entry = self.follow.entry[rows]
+            sets = RiskSets.at(np.tile(center, 2), np.append(exit, entry), exit, entry, center, count)
+        last, s0 = self.slot_at[sets.time], sets.at_risk(risk[rows])
+        first = np.where(run_starts(sets.slot_stratum), 0, np.roll(last, 1) + 1)
+        kept = np.flatnonzero((s0 > 0) & (first <= last))
+        return Stretches(sets.slot_stratum[kept], first[kept], last[kept], s0[kept], count)
+
+
+def risk_model(study: Study, formula: Formula, outcome: Outcome, ties: str = "breslow") -> RiskModel:
+    sample, follow = study.sample, study.follow
+
+    def fit() -> RiskModel:
+        design, event = sample.design(formula), study.events(outcome)
+        strata = RiskSets.build(follow.exit, event, follow.entry, sample.center, sample.count)
+        blocks = split_blocks(design.z, strata, event * 1.0, sample.bounds, efron=ties == "efron")
+        return RiskModel(sample, follow, design, event, strata, blocks, fit_cox(blocks))
+
+    model = sample.remember(("risk model", follow.horizon, formula, outcome.codes, ties), fit)
+    name = "risk model" if len(study.records.causes.values) == 1 else f"risk model for {outcome.label}"
+    study.record_fit(name, model.fit, model.design.coding)
+    warn_of_outliers(sample, model.eta, model.fit)
+    return model

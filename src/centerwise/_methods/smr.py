@@ -1,0 +1,120 @@
+"""The indirectly standardized mortality ratio."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from centerwise._cox.likelihood import split_blocks
+from centerwise._cox.newton import fit_cox
+from centerwise._inference.tests import ExactPoisson, MidPoisson, Score, Test
+from centerwise._inputs.cohort import Cohort, records_of
+from centerwise._inputs.formula import Formula
+from centerwise._methods.riskmodel import RiskModel, bounded, predictor, risk_model
+from centerwise._methods.study import Study, check_level, coefficients
+from centerwise._plots.style import Measure
+from centerwise._results.ratios import Panel, RatioResult, Ratios
+from centerwise._runtime.arrays import Floats, divide
+from centerwise._runtime.messages import public_call
+from centerwise._runtime.options import choice, whole
+
+MEASURE = Measure("smr", "SMR", "Standardized mortality ratio (SMR)")
+
+
+class SMRResult(RatioResult):
+    """Observed over expected events, for each center's own patients."""
+
+    @property
+    def loglik(self) -> float:
+        """The log partial likelihood of the center-stratified Cox model."""
+        return float(self._context.info["loglik"])
+
+
+def smr(
+    cohort: Cohort,
+    *,
+    horizon: float,
+    cause: Any = None,
+    times: float | Sequence[float] | None = None,
+    test: str = "midp",
+    stage2: str | Sequence[str] | None = None,
+    ties: str = "breslow",
+    min_size: int = 1,
+    level: float = 0.95,
+    progress: bool | None = None,
+) -> SMRResult:
+    """Compare each center's events with those expected if it had the population's hazard.
+
+    Args:
+        horizon: Follow-up is cut here.
+        cause: The cause to study, or a list to pool. Other causes censor.
+        times: When to report, up to the horizon. The default is the horizon.
+        test: "midp" or "exact" (Poisson), or "score".
+        stage2: Covariates for a second, unstratified fit. They may be constant within centers.
+        ties: "breslow" or "efron".
+        min_size: Centers with fewer patients are not assessed.
+        level: The confidence level of intervals and flags.
+    """
+    with public_call(progress):
+        choice("test", test, ("midp", "exact", "score"))
+        choice("ties", ties, ("breslow", "efron"))
+        level, min_size, records = check_level(level), whole("min_size", min_size), records_of(cohort)
+        second, outcome = records.formula(stage2), records.causes.select(cause)
+        study = Study.open(records, horizon, [records.adjust, second])
+        report_times = study.report_times(times)
+        model = risk_model(study, records.adjust, outcome, ties)
+        table, risk, s0 = coefficients(model.fit, model.design.coding, level), model.risk, model.s0
+        if second.terms:
+            risk, extra = _second_stage(study, model, second, ties, level)
+            s0 = model.population.at_risk(risk)
+            table = pd.concat([table.assign(stage=1), extra.assign(stage=2)], ignore_index=True)
+        panels = [_panel(study, model, risk, s0, time, test, min_size) for time in report_times]
+        options = {
+            "times": report_times,
+            "test": test,
+            "stage2": second.text or None,
+            "ties": ties,
+            "min_size": min_size,
+            "level": level,
+        }
+        context = study.context(MEASURE, [outcome], options, loglik=model.fit.loglik)
+        return SMRResult(context, Ratios(study.sample, panels, table, outcome.favorable))
+
+
+def _second_stage(
+    study: Study, model: RiskModel, formula: Formula, ties: str, level: float
+) -> tuple[Floats, pd.DataFrame]:
+    design = study.sample.design(formula)
+    fit = fit_cox(
+        split_blocks(design.z, model.population, model.event * 1.0, offset=model.eta, efron=ties == "efron")
+    )
+    study.record_fit("second stage", fit, design.coding, within="risk set")
+    return np.exp(bounded(model.eta + predictor(design.z, fit.beta))), coefficients(fit, design.coding, level)
+
+
+def _panel(
+    study: Study, model: RiskModel, risk: Floats, s0: Floats, time: float, kind: str, min_size: int
+) -> Panel:
+    end = study.follow.code_at(time)
+    jumps = np.where(model.population.time <= end, model.deaths / s0, 0.0)
+    observed = study.count(model.event & (study.follow.exit <= end))
+    expected = np.add.reduceat(risk * model.population.integrate(jumps), study.sample.bounds[:-1])
+    notes, large = study.notes(time, min_size)
+    estimated = expected > 0
+    notes.add(~estimated, "nobody at risk when any event happened")
+    estimate = divide(observed, expected)
+    test: Test
+    if kind == "score":
+        stretches = model.stretches(risk)
+        dispersion = 1 - divide(stretches.integrate(jumps / s0, stretches.s0**2), expected)
+        # Alone in all its risk sets, a center's O equals its E exactly: there is nothing to test.
+        alone = estimated & ~(dispersion > 1e-9)
+        notes.add(alone, "no other center at risk at the same times")
+        large &= ~alone
+        test = Score(estimate, expected, np.where(alone, 1.0, dispersion))
+    else:
+        test = (MidPoisson if kind == "midp" else ExactPoisson)(estimate, expected)
+    se = divide(np.sqrt(observed), expected)
+    columns = {"observed": observed, "se": se, "note": notes.texts, "time": time, "expected": expected}
+    return Panel(time, columns, test.take(estimated), estimated, estimated & large)

@@ -1,0 +1,153 @@
+"""What every method starts from: the rows to use, cut at the horizon, and a record of the run."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from centerwise._cox.newton import CONSTANT, WITHIN_STRATA, CoxFit
+from centerwise._errors import InputError
+from centerwise._inputs.design import Coding
+from centerwise._inputs.followup import TIE, FollowUp
+from centerwise._inputs.formula import Formula
+from centerwise._inputs.records import Records
+from centerwise._inputs.sample import Sample
+from centerwise._inputs.status import Outcome
+from centerwise._plots.style import Measure
+from centerwise._results.base import Context
+from centerwise._results.tables import Notes, coefficient_table
+from centerwise._runtime.arrays import Flags, Floats, Ints
+from centerwise._runtime.messages import listing, recorded_warnings, warn
+from centerwise._runtime.options import as_list, number
+from centerwise._version import __version__
+
+
+@dataclass
+class Study:
+    records: Records
+    sample: Sample
+    follow: FollowUp
+    fits: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    @classmethod
+    def open(cls, records: Records, horizon: object, formulas: Sequence[Formula]) -> "Study":
+        limit = number("horizon", horizon, above=0)
+        sample = records.sample(formulas, limit)
+        label = records.table.label
+        if sample.count < 2:
+            raise InputError(
+                f"{label} has only one center ({listing([sample.labels[j] for j in sample.present])}) in "
+                "column "
+                f"{records.roles.center!r}, so there is nothing to compare it with."
+            )
+        if limit > (longest := float(np.nanmax(records.times.stop))) * (1 + TIE):
+            raise InputError(
+                f"The horizon {limit:g} is past all follow-up in {label}: the longest is {longest:g}. "
+                f"Give a horizon up to that, in the unit of {records.roles.time!r}."
+            )
+        return cls(records, sample, sample.follow_up(limit))
+
+    def events(self, outcome: Outcome) -> Flags:
+        happened = outcome.happened(self.follow.status)
+        if not happened.any():
+            raise InputError(
+                f"{self.records.table.label} has no events ({self.records.roles.event} = {outcome.label}) "
+                f"up to the horizon of {self.follow.horizon:g}, so centers cannot be compared."
+            )
+        return happened
+
+    def count(self, rows: Flags) -> Ints:
+        """How many of each center's rows are marked."""
+        return np.add.reduceat(rows, self.sample.bounds[:-1], dtype=np.int64)
+
+    def report_times(self, times: object) -> list[float]:
+        horizon = self.follow.horizon
+        chosen = sorted({number("each of times", time) for time in as_list(times)}) or [horizon]
+        if chosen[0] < 0 or chosen[-1] > horizon * (1 + TIE):
+            raise InputError(
+                f"times must lie between 0 and the horizon of {horizon:g}; got {listing(chosen)}."
+            )
+        return chosen
+
+    def notes(self, time: float, min_size: int = 1) -> tuple[Notes, Flags]:
+        """The notes that all methods share, and which centers are large enough to assess."""
+        notes, large = Notes(self.sample.count), self.sample.sizes >= min_size
+        notes.add(~large, f"fewer than {min_size} patients")
+        longest = self.follow.times[self.follow.exit[self.sample.bounds[1:] - 1]]
+        short = longest < time - TIE * self.follow.horizon
+        notes.add(short, lambda j: f"follow-up ends at {longest[j]:.4g}, short of {time:g}")
+        return notes, large
+
+    def record_fit(self, model: str, fit: CoxFit, coding: Coding, within: str = "center") -> None:
+        """Warn about dropped and infinite terms by name, and keep the facts for `.info`."""
+        reasons = {
+            CONSTANT: "constant among the patients at risk",
+            WITHIN_STRATA: f"constant within every {within}"
+            + (" (smr's stage2 can adjust for such terms)" if within == "center" else ""),
+        }
+        for reason in dict.fromkeys(fit.dropped.values()):
+            names = [coding.names[k] for k, why in fit.dropped.items() if why == reason]
+            because = reasons.get(reason, "collinear with earlier terms")
+            warn(f"Dropped from the {model}: {listing(names, 10)}, as {because}.")
+        infinite = [coding.names[k] for k in np.flatnonzero(fit.infinite)]
+        if infinite:
+            warn(
+                f"In the {model}, the coefficient of {listing(infinite, 10)} may be infinite: a level has no "
+                "events, or the term predicts them exactly. Center results are still finite; consider "
+                "merging levels."
+            )
+        self.fits[model] = {
+            "converged": True,
+            "iterations": fit.iterations,
+            "dropped_terms": [coding.names[k] for k in fit.dropped],
+            "infinite_terms": infinite,
+        }
+
+    def context(
+        self, measure: Measure, outcomes: Sequence[Outcome], options: dict[str, Any], **facts: Any
+    ) -> Context:
+        """`options` are the method's arguments, other than the horizon and the cause."""
+        causes = self.records.causes
+        only = outcomes[0] if len(outcomes) == 1 else None
+        named = only and (len(causes.values) > 1 or not only.label.isdigit())
+        options = {
+            "horizon": self.follow.horizon,
+            **({"cause": list(only.causes)} if only else {}),
+            **options,
+        }
+        info = {
+            "method": measure.key,
+            "outcome": only.label if only and named else None,
+            **options,
+            **facts,
+            **self.records.describe(self.sample),
+            "events": sum(int(outcome.happened(self.follow.status).sum()) for outcome in outcomes),
+            "converged": True,
+            "models": self.fits,
+            "warnings": recorded_warnings(),
+            "version": __version__,
+        }
+        return Context(measure, options, info, self.records.table.source)
+
+
+def check_level(level: object) -> float:
+    return number("level", level, above=0, below=1)
+
+
+def refuse_several_rows(records: Records, method: str) -> None:
+    if records.roles.start is not None:
+        raise InputError(
+            f"{method} needs one row for each patient, followed from time 0, so it cannot take start "
+            f"({records.roles.start!r}). smr and srr can."
+        )
+
+
+def coefficients(fit: CoxFit, coding: Coding, level: float, covariance: Floats | None = None) -> pd.DataFrame:
+    """A fit's table on the covariates' own scale, without the dropped terms."""
+    kept = fit.kept
+    variance = np.maximum((fit.covariance if covariance is None else covariance).diagonal(), 0)
+    names = [name for name, keep in zip(coding.names, kept, strict=True) if keep]
+    scale = coding.scale[kept]
+    return coefficient_table(names, fit.beta[kept] / scale, np.sqrt(variance[kept]) / scale, level)

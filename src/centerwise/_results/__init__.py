@@ -1,0 +1,1 @@
+"""The result base and its tables."""

@@ -1,0 +1,7 @@
+"""Simulated data with a known truth: the five papers' designs, a national registry and a waiting list."""
+
+from centerwise.simulate._base import Simulation
+from centerwise.simulate._he_schaubel import he_schaubel
+from centerwise.simulate._registry import registry
+
+__all__ = ["Simulation", "he_schaubel", "registry"]

@@ -1,0 +1,8 @@
+"""Every method as a function of (cohort, horizon, time unit), for tests that hold for all of them."""
+
+import centerwise as cw
+
+METHODS = {
+    "smr": lambda data, horizon, unit=1: cw.smr(data, horizon=horizon, cause=1),
+    "srr": lambda data, horizon, unit=1: cw.srr(data, horizon=horizon, cause=1),
+}
