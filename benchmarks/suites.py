@@ -1,0 +1,63 @@
+"""The benchmarks, by name."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from importlib.util import find_spec
+
+from benchmarks import jobs
+from benchmarks.harness import Skipped, agree, apart, ours, r_on, row, simulated
+
+
+def _lifelines(path):
+    import pandas as pd
+    from lifelines import CoxPHFitter
+
+    data = pd.read_parquet(path).drop(columns="entry")
+    began = time.perf_counter()
+    fit = CoxPHFitter().fit(data, "time", "status", strata="center")
+    return time.perf_counter() - began, fit.params_.iloc[0]
+
+
+def smr_srr():
+    tied = ours(jobs.smr_and_srr)
+    row(
+        "SMR and SRR, registry",
+        tied,
+        "R coxph and expected counts",
+        lambda: agree(tied[2], r_on("coxph"), 1e-6),
+    )
+    row("The same, untied times", ours(jobs.smr_and_srr, whole_days=False))
+    row("The same, from CSV", ours(jobs.smr_and_srr, suffix=".csv", from_file=True, repeats=2))
+    size = {"patients": 74_088, "centers": 217}
+    medium = ours(jobs.smr, **size)
+
+    def lifelines():
+        if find_spec("lifelines") is None:
+            raise Skipped("it is not installed")
+        # lifelines has only Efron's rule for ties.
+        return agree(medium[2], apart(_lifelines, simulated(**size)[0]), 1e-2)
+
+    row("SMR, 74,088 patients", medium, "lifelines", lifelines)
+
+
+def start_up():
+    path, arguments, horizon = simulated("he_schaubel", ".csv")
+    job = ["srr", path, f"--horizon={horizon}", *(f"--{name}={value}" for name, value in arguments.items())]
+    with tempfile.TemporaryDirectory() as cache:
+        for label, words in (
+            ("`--help`", ["--help"]),
+            ("A small job, first time", job),
+            ("A small job", job),
+        ):
+            began = time.perf_counter()
+            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+            subprocess.run(
+                [sys.executable, "-m", "centerwise", *words], env=environment, check=True, capture_output=True
+            )
+            row(label, (time.perf_counter() - began, None))
+
+
+SUITES = [smr_srr, start_up]
