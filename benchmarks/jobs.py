@@ -10,3 +10,7 @@ def smr_and_srr(cohort, horizon, _):
 
 def smr(cohort, horizon, _):
     return cw.smr(cohort, horizon=horizon).coefficients.estimate[0]
+
+
+def rmst(cohort, horizon, _):
+    return cw.rmst(cohort, horizon=horizon, variance="full").coefficients.estimate[0]

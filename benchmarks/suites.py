@@ -43,6 +43,19 @@ def smr_srr():
     row("SMR, 74,088 patients", medium, "lifelines", lifelines)
 
 
+def coxph_row(label, measured, **registry):
+    row(label, measured, "one R coxph fit", lambda: r_on("coxph", **registry)[0])
+
+
+def rmst():
+    coxph_row("RMST with full variance, registry", ours(jobs.rmst))
+    for centers in (50, 100, 200, 500):
+        size = {"patients": 100 * centers, "centers": centers, "covariates": 2, "whole_days": False}
+        measured = ours(jobs.rmst, **size)
+        label, peer = f"RMST, {centers} centers of 100", "R glm with center indicators"
+        row(label, measured, peer, lambda size=size, ours=measured: agree(ours[2], r_on("glm", **size), 1e-4))
+
+
 def start_up():
     path, arguments, horizon = simulated("he_schaubel", ".csv")
     job = ["srr", path, f"--horizon={horizon}", *(f"--{name}={value}" for name, value in arguments.items())]
@@ -60,4 +73,4 @@ def start_up():
             row(label, (time.perf_counter() - began, None))
 
 
-SUITES = [smr_srr, start_up]
+SUITES = [smr_srr, rmst, start_up]

@@ -47,3 +47,25 @@ def srr(data, weight, horizon, time, efron=False, beta=None):
         hazard = ((weight * (center == j)) @ dying)[used] / own[used]
         ratios.append((risk @ at_risk)[used] @ hazard / (weight @ dying)[used].sum())
     return np.array(ratios)
+
+
+def rmst(data, weight, horizon, censoring_horizon, shares, known=None):
+    """Returns (β, μ, η) joined, and the weights W. `known` fixes W."""
+    z, x, center = data[["x", "w"]].to_numpy(), data[["x"]].to_numpy(), data.center.to_numpy()
+    time, died = data.time.to_numpy(), data.status.to_numpy() == 1
+    y, lost = np.minimum(time, horizon), ~died & (time < censoring_horizon)
+    times = np.unique(time[lost])
+    leaving = (time[:, None] == times) & lost[:, None]
+    at_risk = (time[:, None] > times) | leaving
+    risk, member = np.exp(x @ cox(x, at_risk, leaving, center, weight)), center == np.unique(center)[:, None]
+    jumps = ((member * weight) @ leaving) / np.maximum((member * weight * risk) @ at_risk, 1e-300)
+    inverse = (died | (time >= horizon)) * np.exp(risk * (jumps[center] * (times < y[:, None])).sum(axis=1))
+    inverse = inverse if known is None else known
+    design, theta = np.column_stack((z, member.T)), np.append([0, 0], np.full(len(member), np.log(y.mean())))
+    for _ in range(9):
+        mean = np.exp(design @ theta)
+        theta += np.linalg.solve(
+            (design.T * weight * inverse * mean) @ design, (weight * inverse * (y - mean)) @ design
+        )
+    mu = np.exp(theta[2:])
+    return np.concatenate((theta[:2], mu, mu / np.average(mu, weights=shares))), inverse

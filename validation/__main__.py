@@ -7,6 +7,8 @@ from contextlib import redirect_stdout
 from importlib import import_module
 from pathlib import Path
 
+from validation.harness import PAGES
+
 HERE = Path(__file__).parent
 STUDIES = sorted(path.stem for path in HERE.glob("[a-z]*.py") if path.stem != "harness")
 
@@ -20,6 +22,4 @@ if __name__ == "__main__":
         with redirect_stdout(io.StringIO()) as page:
             print(f"{study.__doc__}\n`python -m validation {name}` writes this page. All data are simulated.")
             study.main()
-        (HERE.parent / "docs/validation" / f"{name.replace('_', '-')}.md").write_text(
-            page.getvalue(), "utf-8"
-        )
+        (PAGES / f"{name.replace('_', '-')}.md").write_text(page.getvalue(), "utf-8")

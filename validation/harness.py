@@ -1,12 +1,16 @@
 """Run replicates on all cores, and print tables in Markdown."""
 
 import warnings
+from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed, parallel_config
 
 import centerwise as cw
+
+PAGES = Path(__file__).parent.parent / "docs/validation"
 
 
 def _quietly(function, seeds):
@@ -35,6 +39,16 @@ def table(title, header, rows):
     print(f"\n## {title}\n\n| " + " | ".join(header) + " |\n|" + "---|" * len(header))
     for row in rows:
         print("| " + " | ".join(map(cell, row)) + " |", flush=True)
+
+
+@contextmanager
+def figure(name, title, rows, columns):
+    from matplotlib.figure import Figure
+
+    canvas = Figure(figsize=(4 * columns, 3.2 * rows), layout="constrained")
+    yield canvas.subplots(rows, columns)
+    canvas.savefig(PAGES / f"{name}.png", dpi=90)
+    print(f"\n## {title}\n\n![{title}]({name}.png)")
 
 
 def beside(ours, theirs, digits=3):

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from centerwise import simulate
     from centerwise._inputs.cohort import Cohort
     from centerwise._inputs.formats.source import File
+    from centerwise._methods.rmst import rmst
     from centerwise._methods.smr import smr
     from centerwise._methods.srr import srr
     from centerwise._results.base import Result
@@ -23,6 +24,7 @@ __all__ = [
     "InputError",
     "Result",
     "__version__",
+    "rmst",
     "simulate",
     "smr",
     "srr",
@@ -33,6 +35,7 @@ _HOMES = {
     "Cohort": "_inputs.cohort",
     "File": "_inputs.formats.source",
     "Result": "_results.base",
+    "rmst": "_methods.rmst",
     "smr": "_methods.smr",
     "srr": "_methods.srr",
 }

@@ -15,6 +15,8 @@ VARIANTS = [
     ("smr", {"test": "score"}),
     ("srr", {"interval": "skewed"}),
     ("srr", {"interval": "wald"}),
+    ("rmst", {"interval": "skewed"}),
+    ("rmst", {"interval": "wald"}),
 ]
 
 
@@ -37,7 +39,7 @@ def assert_one_verdict(result, alpha):
 @pytest.mark.parametrize(("method", "options"), VARIANTS)
 @pytest.mark.parametrize("level", [0.8, 0.95])
 def test_flags_intervals_and_funnel_limits_agree(method, options, level):
-    with expecting("The model predicts more than the horizon"):
+    with expecting("The model predicts more than the horizon", "Censoring weights pass"):
         assert_one_verdict(getattr(cw, method)(REGISTRY, horizon=365, level=level, **options), 1 - level)
 
 

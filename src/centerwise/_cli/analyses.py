@@ -32,3 +32,21 @@ def smr(**_: Any) -> None:
 def srr(**_: Any) -> None:
     """Directly standardized ratios, fit for ranking."""
     _ratio("srr")
+
+
+_CENSORING = [
+    o.flag("censoring-adjust", "The censoring model's covariates.  [default: --adjust]", o.FORMULA),
+    o.flag("censoring-horizon", "Let the censoring model use follow-up to here.", float),
+    o.flag(
+        "center-weights", "equal, size, or A=2,B=1,... for the average center.  [default: equal]", o.Weights()
+    ),
+]
+
+
+@o.with_flags(
+    *o.INPUT, o.HORIZON, o.CAUSE, *_CENSORING, o.VARIANCE, o.INTERVAL, o.min_size(25), o.LEVEL, *o.OUTPUT
+)
+@click.command()
+def rmst(**_: Any) -> None:
+    """How long patients stay event-free, by center."""
+    _ratio("rmst")

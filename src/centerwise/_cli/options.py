@@ -32,6 +32,18 @@ class Structured(click.ParamType):  # type: ignore[type-arg]
         return value
 
 
+class Weights(click.ParamType):  # type: ignore[type-arg]
+    """A word, or CENTER=WEIGHT pairs."""
+
+    name = "weights"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if not isinstance(value, str) or "=" not in value:
+            return value
+        pairs = (pair.rpartition("=") for pair in value.split(","))
+        return {center.strip(): click.FLOAT(weight, param, ctx) for center, _, weight in pairs}
+
+
 FORMULA = Structured("formula")
 
 

@@ -112,8 +112,9 @@ def find_slots(stratum: Ints, time: Ints, bounds: Ints, slot_time: Ints, out: In
 
 @kernel
 def add_picked(index: Ints, pick: Ints, weight: Floats, values: Floats, table: Floats) -> None:
-    """table[index[i]] += weight[i] * values[pick[i]], without forming values[pick]."""
+    """table[index[i]] += weight[i] * values[pick[i]], without forming values[pick]; -1 picks nothing."""
     for i in range(len(index)):
-        target, source, w = table[index[i]], values[pick[i]], weight[i]
-        for k in range(len(source)):
-            target[k] += w * source[k]
+        if pick[i] >= 0 and weight[i] != 0:
+            target, source, w = table[index[i]], values[pick[i]], weight[i]
+            for k in range(len(source)):
+                target[k] += w * source[k]

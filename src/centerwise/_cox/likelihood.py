@@ -140,13 +140,14 @@ class Terms:
     def score_residuals(self) -> Floats:
         """Each row's weight times the derivative of the score in that weight: (rows, p)."""
         block, means = self.block, self.means
-        residuals = scaled(self.risk, self._exposure(scaled(self.jumps, means)))
-        residuals += scaled(block.events - self.expected, block.z)
+        residuals = scaled(block.events - self.expected, block.z)
         if block.efron:
+            residuals += scaled(self.risk, self._exposure(scaled(self.jumps, means)))
             _, slot, _, weight = block.tied
             means = sum_rows(slot, divide(weight, block.deaths[slot]), means, block.sets.slots)
-        rows = np.flatnonzero(block.events)
-        residuals[rows] -= scaled(block.events[rows], means[block.sets.last[rows]])
+        else:
+            block.sets.add_integral(residuals, self.risk, scaled(self.jumps, means))
+        block.sets.add_at_exit(residuals, -block.events, means)
         return residuals
 
 

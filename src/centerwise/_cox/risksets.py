@@ -133,6 +133,17 @@ class RiskSets:
             return range_sums(jumps, self.first, self.last)
         return self.cumulative(jumps).take(self.last, axis=0)
 
+    def add_integral(self, out: Floats, weight: Floats, jumps: Floats) -> None:
+        """out += weight × integrate(jumps), for a (slots, p) table, without the array in between."""
+        if self.first is None:
+            self.add_at_exit(out, weight, self.cumulative(jumps))
+        else:
+            out += scaled(weight, self.integrate(jumps))
+
+    def add_at_exit(self, out: Floats, weight: Floats, values: Floats) -> None:
+        """out += weight × the row of `values` at each row's last slot."""
+        kernels.add_picked(np.arange(len(out)), self.last, weight, values, out)
+
     def cumulative(self, jumps: Floats) -> Floats:
         """Running sums within strata, and a last row of zeros that slot -1 picks."""
         table = np.zeros((self.slots + 1, *jumps.shape[1:]))

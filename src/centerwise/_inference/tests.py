@@ -176,6 +176,30 @@ class Wald(Test):
         return divide(1, self.se)
 
 
+@dataclass(frozen=True)
+class SkewedWald(Wald):
+    """The estimate moves in jumps of size `jump`, as a shifted Gamma(k + ½) with k = (se / jump)² does."""
+
+    jump: Floats
+
+    smooth = False
+
+    def _shape(self) -> tuple[Flags, Floats, Floats]:
+        """Where the skew is too slight to compute, and elsewhere the jump and k."""
+        normal = ~(np.abs(self.jump) > 1e-5 * self.se)
+        jump = np.where(normal, 1.0, self.jump)
+        return normal, jump, (self.se / jump) ** 2
+
+    def z(self) -> Floats:
+        normal, jump, k = self._shape()
+        return np.where(normal, super().z(), np.sign(jump) * _gamma_z(k, k + (1 - self.estimate) / jump))
+
+    def limit(self, z: Floats) -> Floats:
+        normal, jump, k = self._shape()
+        limit = self.estimate + jump * (gamma_quantile(k + 0.5, -z * np.sign(jump)) - k)
+        return np.where(normal, super().limit(z), _holding(limit, self.estimate, z))
+
+
 def _gamma_z(count: Floats, mean: Floats) -> Floats:
     mean = np.maximum(mean, 0)
     above = np.where(mean < count, special.gammainc(count + 0.5, mean), 1.0)

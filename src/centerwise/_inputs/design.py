@@ -23,12 +23,12 @@ _BATCH_BYTES = 400e6
 
 @dataclass(frozen=True)
 class Coding:
-    """All that is needed to code new rows the same way. z = (value - mean) / scale."""
+    """All that is needed to code new rows the same way. z = (value - location) / scale."""
 
     formula: Formula
     state: dict[str, Any]
     names: list[str]
-    mean: Floats
+    location: Floats
     scale: Floats
 
 
@@ -49,23 +49,23 @@ def build_design(
         raise InputError("The saved terms do not follow from the saved formula, so the reference is damaged.")
     require_memory(8 * n * (p + 12), f"A model of {n:,} rows by {p:,} terms", "Use fewer rows or terms.")
     z = np.empty((n, p))
-    mean, scale = (coding.mean, coding.scale) if coding else (np.zeros(p), np.ones(p))
+    location, scale = (coding.location, coding.scale) if coding else (np.zeros(p), np.ones(p))
     destination = np.arange(n) if destination is None else destination
     batches = chunks(p, int(_BATCH_BYTES / 8 / n))
     for batch in track(batches, "Building the design matrix", len(batches)):
         columns.prefetch([name for piece in pieces[batch] for name in piece.sources])
         values = [piece.values() for piece in pieces[batch]]
         if coding is None:
-            mean[batch], scale[batch] = np.array(gather(_location_and_scale, values, n * len(values))).T
+            location[batch], scale[batch] = np.array(gather(_location_and_scale, values, n * len(values))).T
             for piece, spread in zip(pieces[batch], scale[batch], strict=True):
                 if not np.isfinite(spread):
                     raise InputError(f"The term {piece.name} has values too large to use. Rescale it.")
         # A scale of 0 marks a constant, which becomes a column of zeros.
         inverse = np.divide(1, scale[batch], out=np.zeros(len(values)), where=scale[batch] > 0)
-        fill = partial(_fill, values, mean[batch], inverse, destination, z, batch.start)
+        fill = partial(_fill, values, location[batch], inverse, destination, z, batch.start)
         gather(fill, chunks(n, 65_536), n * len(values))
     return Design(
-        coding or Coding(formula, evaluator.state, [piece.name for piece in pieces], mean, scale), z
+        coding or Coding(formula, evaluator.state, [piece.name for piece in pieces], location, scale), z
     )
 
 
@@ -103,20 +103,21 @@ def _times(left: Piece, right: Piece) -> Piece:
 
 
 def _location_and_scale(values: Floats) -> tuple[float, float]:
-    total = square = 0.0
+    # The median of a few rows: unlike the mean, one mistyped value cannot drag it from the bulk.
+    some = np.sort(values[:: len(values) // 1000 + 1])
+    location, total, square = float(some[len(some) // 2]), 0.0, 0.0
     with np.errstate(all="ignore"):
         for rows in chunks(len(values), 32_768):
-            shifted = values[rows] - values[0]
-            total, square = total + shifted.sum(), square + shifted @ shifted
+            shifted = values[rows] - location
+            total, square = total + float(shifted.sum()), square + float(shifted @ shifted)
         offset = total / len(values)
-        spread = float(np.sqrt(np.maximum(square / len(values) - offset**2, 0)))
-    mean = float(values[0] + offset)
-    return mean, 0.0 if spread <= 1e-14 * abs(mean) else spread
+        spread = float(np.sqrt(np.maximum(square / len(values) - offset * offset, 0)))
+    return location, 0.0 if spread <= 1e-14 * abs(location) else spread
 
 
 def _fill(
     values: list[Floats],
-    mean: Floats,
+    location: Floats,
     inverse: Floats,
     destination: Ints,
     z: Floats,
@@ -125,13 +126,17 @@ def _fill(
 ) -> None:
     for low in range(rows.start, rows.stop, 4000):
         part = slice(low, min(low + 4000, rows.stop))
-        _scatter(np.array([column[part] for column in values]), mean, inverse, destination[part], z, column)
+        _scatter(
+            np.array([column[part] for column in values]), location, inverse, destination[part], z, column
+        )
 
 
 @kernel
-def _scatter(block: Floats, mean: Floats, inverse: Floats, destination: Ints, z: Floats, column: int) -> None:
+def _scatter(
+    block: Floats, location: Floats, inverse: Floats, destination: Ints, z: Floats, column: int
+) -> None:
     """Write a (terms, rows) block, standardized, into rows `destination` of z from `column` on."""
     for i in range(len(destination)):
         row = z[destination[i], column:]
-        for k in range(len(mean)):
-            row[k] = (block[k, i] - mean[k]) * inverse[k]
+        for k in range(len(location)):
+            row[k] = (block[k, i] - location[k]) * inverse[k]

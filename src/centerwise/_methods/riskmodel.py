@@ -29,10 +29,7 @@ def predictor(z: Floats, beta: Floats) -> Floats:
 
 def bounded(eta: Floats) -> Floats:
     """A linear predictor with absurd values brought to where exp() is safe but they still dominate."""
-    if max(eta.max(), -eta.min()) <= _LARGEST_LOG_RISK:
-        return eta
-    middle = np.median(eta)
-    return np.clip(eta, middle - _LARGEST_LOG_RISK, middle + _LARGEST_LOG_RISK) - middle
+    return np.clip(eta, -_LARGEST_LOG_RISK, _LARGEST_LOG_RISK)
 
 
 def warn_of_outliers(sample: Sample, eta: Floats, fit: CoxFit) -> None:

@@ -73,7 +73,7 @@ class Study:
 
     def notes(self, time: float, min_size: int = 1) -> tuple[Notes, Flags]:
         """The notes that all methods share, and which centers are large enough to assess."""
-        notes, large = Notes(self.sample.count), self.sample.sizes >= min_size
+        notes, large = Notes([""] * self.sample.count), self.sample.sizes >= min_size
         notes.add(~large, f"fewer than {min_size} patients")
         longest = self.follow.times[self.follow.exit[self.sample.bounds[1:] - 1]]
         short = longest < time - TIE * self.follow.horizon

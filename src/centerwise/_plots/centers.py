@@ -9,6 +9,7 @@ from centerwise._inference.flags import BETTER, NOT_ASSESSED, WORSE
 from centerwise._plots.style import (
     FLAG_STYLES,
     INK,
+    SERIES,
     Measure,
     flagged_points,
     legend,
@@ -77,5 +78,15 @@ def caterpillar(centers: pd.DataFrame, measure: Measure, title: str, ax: "Axes |
             ax.text(x[first], 0.98, name, transform=ax.get_xaxis_transform(), va="top", fontweight="bold")
             if k:
                 ax.axvline(x[first] - (gap + 1) / 2, color="#b5b5b5", linewidth=0.8)
+    legend(ax)
+    return ax
+
+
+def histogram(centers: pd.DataFrame, horizon: float, title: str, ax: "Axes | None") -> "Axes":
+    ax = prepare(ax, title, "Standardized RMST", "Centers")
+    values = centers.loc[centers["flag"] != NOT_ASSESSED, "rmst"].dropna()
+    ax.hist(values, bins=int(np.clip(np.sqrt(len(values)) * 1.5, 5, 60)), color=SERIES[0], edgecolor="white")
+    if values.max() > 0.9 * horizon:
+        ax.axvline(horizon, color=INK, linestyle="--", linewidth=0.9, label="horizon")
     legend(ax)
     return ax

@@ -12,7 +12,7 @@ from centerwise._inference.tests import Test
 from centerwise._inputs.sample import Sample
 from centerwise._plots.centers import funnel
 from centerwise._results.base import Context, Result
-from centerwise._results.tables import center_table
+from centerwise._results.tables import Notes, center_table
 from centerwise._runtime.arrays import Flags, Floats
 
 if TYPE_CHECKING:
@@ -28,6 +28,7 @@ class Panel:
     test: Test
     estimated: Flags
     assessed: Flags
+    eventless: Flags | None = None  # centers for which a low estimate can only be the model's fault
 
     def spread(self, values: Any, fill: Any = np.nan) -> Any:
         out = np.full(len(self.estimated), fill)
@@ -53,14 +54,18 @@ class RatioResult(Result):
         for panel, verdict in zip(ratios.panels, self._verdicts, strict=True):
             lower, upper = verdict.interval()
             high, low = panel.spread(verdict.high, False), panel.spread(verdict.low, False)
+            doubtful = low & panel.assessed & (False if panel.eventless is None else panel.eventless)
+            assessed, notes = panel.assessed & ~doubtful, Notes(panel.columns["note"])
+            notes.add(doubtful, "no events, so the low estimate comes from the model alone")
             judged = {
+                "note": notes.texts,
                 "estimate": panel.spread(panel.test.estimate),
                 "lower": panel.spread(lower),
                 "upper": panel.spread(upper),
-                "p_value": np.where(panel.assessed, panel.spread(verdict.p_value), np.nan),
-                "flag": flag_labels(high, low, panel.assessed, ratios.high_is_better),
+                "p_value": np.where(assessed, panel.spread(verdict.p_value), np.nan),
+                "flag": flag_labels(high, low, assessed, ratios.high_is_better),
             }
-            tables.append(center_table(ratios.sample, judged | panel.columns))
+            tables.append(center_table(ratios.sample, panel.columns | judged))
         centers = pd.concat(tables, ignore_index=True)
         super().__init__(context, {"centers": centers, "coefficients": ratios.coefficients})
 

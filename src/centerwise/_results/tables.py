@@ -1,6 +1,6 @@
 """Build the tables that all results share."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,8 +17,8 @@ _SHARED = ["n", "observed", "estimate", "se", "lower", "upper", "p_value", "flag
 class Notes:
     """Each center's notes."""
 
-    def __init__(self, count: int) -> None:
-        self.texts = np.full(count, "", dtype=object)
+    def __init__(self, texts: Iterable[str]) -> None:
+        self.texts = np.array(list(texts), dtype=object)
 
     def add(self, where: Flags, text: str | Callable[[int], str]) -> None:
         for j in np.flatnonzero(where):

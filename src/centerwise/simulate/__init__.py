@@ -3,5 +3,6 @@
 from centerwise.simulate._base import Simulation
 from centerwise.simulate._he_schaubel import he_schaubel
 from centerwise.simulate._registry import registry
+from centerwise.simulate._wang import wang
 
-__all__ = ["Simulation", "he_schaubel", "registry"]
+__all__ = ["Simulation", "he_schaubel", "registry", "wang"]
