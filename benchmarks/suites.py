@@ -56,6 +56,27 @@ def rmst():
         row(label, measured, peer, lambda size=size, ours=measured: agree(ours[2], r_on("glm", **size), 1e-4))
 
 
+WAITING_LIST = {"patients": 11_759, "centers": 58, "covariates": 10, "spread": 0.3}
+
+
+def lognormal():
+    small = ours(jobs.two_stage, causes=2, **WAITING_LIST)
+    label = "Lognormal frailty, two causes, two stages, 11,759 patients"
+    row(label, small, "R coxme", lambda: agree(small[2], r_on("coxme", causes=2, **WAITING_LIST), 0.05))
+    coxph_row(
+        "Lognormal frailty and excess incidence, registry", ours(jobs.lognormal_excess, repeats=2, causes=2)
+    )
+    coxph_row("The same, untied times", ours(jobs.lognormal_excess, repeats=2, causes=2, whole_days=False))
+
+
+def gamma():
+    row("Gamma frailty, 2,700 patients in 15 centers", ours(jobs.gamma, "rueten_budde", beta=0.5))
+    small = ours(jobs.gamma, **WAITING_LIST)
+    label = "Gamma frailty, one cause, 11,759 patients"
+    row(label, small, "R frailtyEM", lambda: agree(small[2], r_on("frailtyEM", **WAITING_LIST), 0.01))
+    coxph_row("Gamma frailty and excess incidence, registry", ours(jobs.gamma_excess, repeats=2, causes=2))
+
+
 def start_up():
     path, arguments, horizon = simulated("he_schaubel", ".csv")
     job = ["srr", path, f"--horizon={horizon}", *(f"--{name}={value}" for name, value in arguments.items())]
@@ -73,4 +94,4 @@ def start_up():
             row(label, (time.perf_counter() - began, None))
 
 
-SUITES = [smr_srr, rmst, start_up]
+SUITES = [smr_srr, rmst, lognormal, gamma, start_up]

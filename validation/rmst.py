@@ -3,7 +3,7 @@
 Wang and colleagues' Table 1 and Figure 1, on 500 simulated data sets of 50 centers each, with the paper's
 figures in brackets. The heavy censoring pattern as printed censors 66%, so we use rates that give the stated
 30%. ESD is the standard deviation of the estimates and ASE the mean standard error. The paper treats the
-censoring weights as known, as `variance="fixed"` does.
+censoring weights as known, as `variance="fixed"` does. Its biases seem to be printed without their sign.
 """
 
 from functools import partial

@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from centerwise import simulate
     from centerwise._inputs.cohort import Cohort
     from centerwise._inputs.formats.source import File
+    from centerwise._methods.frailty import frailty
+    from centerwise._methods.frailty.correlation import correlation_test
     from centerwise._methods.rmst import rmst
     from centerwise._methods.smr import smr
     from centerwise._methods.srr import srr
@@ -24,6 +26,8 @@ __all__ = [
     "InputError",
     "Result",
     "__version__",
+    "correlation_test",
+    "frailty",
     "rmst",
     "simulate",
     "smr",
@@ -35,6 +39,8 @@ _HOMES = {
     "Cohort": "_inputs.cohort",
     "File": "_inputs.formats.source",
     "Result": "_results.base",
+    "correlation_test": "_methods.frailty.correlation",
+    "frailty": "_methods.frailty",
     "rmst": "_methods.rmst",
     "smr": "_methods.smr",
     "srr": "_methods.srr",

@@ -1,5 +1,6 @@
 """One command for each method."""
 
+from dataclasses import asdict
 from typing import Any
 
 import click
@@ -50,3 +51,60 @@ _CENSORING = [
 def rmst(**_: Any) -> None:
     """How long patients stay event-free, by center."""
     _ratio("rmst")
+
+
+_FRAILTY = [
+    o.flag("distribution", "The frailties' distribution.  [default: lognormal]", ("lognormal", "gamma")),
+    o.flag(
+        "structure",
+        "How causes are tied.  [default: correlated]",
+        ("correlated", "independent", "shared", "opposed"),
+    ),
+    o.switch("two-stage", "Fit the coefficients within centers first."),
+    o.flag(
+        "cause-adjust", "CAUSE=FORMULA, for a cause with its own covariates. Repeat as needed.", multiple=True
+    ),
+    o.flag("variance", "The form of the covariance.  [default: model]", ("model", "sandwich")),
+    o.flag(
+        "interval", "Whether intervals count the baselines' error.  [default: full]", ("full", "conditional")
+    ),
+    o.switch("excess-incidence", "Make excess cumulative incidence the main table."),
+    o.TIMES,
+    o.flag("incidence-variance", "The errors of excess incidence.  [default: delta]", ("delta", "bootstrap")),
+    o.flag("resamples", "Bootstrap draws.  [default: 1000]", int),
+    o.SEED,
+]
+
+
+def by_cause(given: Any) -> dict[str, Any]:
+    if isinstance(given, dict):
+        return given
+    pairs = [str(pair).partition("=") for pair in ([given] if isinstance(given, str) else given)]
+    if not all(sign for _, sign, _ in pairs):
+        raise cw.InputError('--cause-adjust takes CAUSE=FORMULA, such as "died=age + sex".')
+    return {cause.strip(): formula for cause, _, formula in pairs}
+
+
+def _frailty(chosen: dict[str, Any]) -> "cw.Result":
+    from centerwise._methods.frailty.correlation import score_test
+
+    cohort, as_main = load_cohort(chosen), chosen.pop("excess_incidence", False)
+    names = ("times", "incidence_variance", "resamples", "seed")
+    incidence = {name.removeprefix("incidence_"): chosen.pop(name) for name in names if name in chosen}
+    fit = cw.frailty(cohort, adjust=by_cause(chosen.pop("cause_adjust", {})), **chosen)
+    causes = fit._optimum.model.causes
+    excess = fit.excess_incidence(**incidence)
+    result = (excess if as_main else fit)._with_companion(
+        fit if as_main else excess, excess_incidence=as_main
+    )
+    if len(causes) == 2 and causes[0].sample.count > 2:
+        test = score_test(*causes)
+        return result._with_line(test.summary(), score_test=asdict(test))
+    return result
+
+
+@o.with_flags(*o.INPUT, o.HORIZON, *_FRAILTY, o.LEVEL, *o.OUTPUT)
+@click.command()
+def frailty(**_: Any) -> None:
+    """Random center effects for competing causes."""
+    analyse(_frailty)

@@ -38,7 +38,14 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[simulated.demo, analyses.smr, analyses.srr, analyses.rmst, simulated.simulate],
+    commands=[
+        simulated.demo,
+        analyses.smr,
+        analyses.srr,
+        analyses.rmst,
+        analyses.frailty,
+        simulated.simulate,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(__version__, prog_name="centerwise")

@@ -11,7 +11,7 @@ import centerwise as cw
 from centerwise._cli import options as o
 from centerwise._cli.running import print_result, require, say, working
 
-DESIGNS = ("he-schaubel", "wang", "registry")
+DESIGNS = ("he-schaubel", "wang", "dharmarajan", "rueten-budde", "registry")
 
 
 def _design_options(words: tuple[str, ...], design: Any) -> dict[str, Any]:
@@ -80,7 +80,7 @@ def demo(**_: Any) -> None:
     """Compare simulated centers; needs no input."""
     with working() as chosen:
         made = cw.simulate.registry(6000, centers=20, covariates=4, spread=0.25)
-        for method in (cw.smr, cw.srr, cw.rmst):
+        for method in (cw.smr, cw.srr, cw.rmst, cw.frailty):
             result = method(made.cohort(), horizon=made.horizon)
             print_result(result, "table")
             if "out" in chosen:

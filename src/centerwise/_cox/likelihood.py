@@ -48,6 +48,7 @@ class Block:
     weights: Floats | None
     offset: Floats | None
     efron: bool
+    cap: float = _LARGEST_PREDICTOR
 
     @cached_property
     def deaths(self) -> Floats:
@@ -67,11 +68,11 @@ class Block:
         eta: Floats = self.z @ beta
         if self.offset is not None:
             eta += self.offset
-        if len(eta) and max(eta.max(), -eta.min()) > _LARGEST_PREDICTOR:
-            # A stratum's level cancels, and past the cap a patient is already alone in the risk set.
-            for low, high in pairwise(self.row_bounds):
+        if len(eta) and max(eta.max(), -eta.min()) > self.cap:
+            # Levels cancel between strata, and past the cap a patient is already alone in the risk set.
+            for low, high in pairwise(self.row_bounds) if len(self.row_bounds) > 2 else ():
                 eta[low:high] -= np.median(eta[low:high]) if high > low else 0.0
-            np.clip(eta, -_LARGEST_PREDICTOR, _LARGEST_PREDICTOR, out=eta)
+            np.clip(eta, -self.cap, self.cap, out=eta)
         return eta
 
 
@@ -127,10 +128,12 @@ class Terms:
     def score(self) -> Floats:
         return (self.block.events - self.expected) @ self.block.z
 
-    def derivatives(self) -> Derivatives:
+    def information(self) -> tuple[Floats, Floats]:
         square = gram(self.expected, self.block.z)
-        information = square - gram(self.count, self.means)
-        return Derivatives(self.loglik, self.score, information, square.diagonal().copy())
+        return square - gram(self.count, self.means), square.diagonal().copy()
+
+    def derivatives(self) -> Derivatives:
+        return Derivatives(self.loglik, self.score, *self.information())
 
     def weighted_information(self, weight: Floats) -> Floats:
         """The information when each term counts weight >= 0 times."""

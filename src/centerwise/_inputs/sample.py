@@ -8,12 +8,14 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from centerwise._errors import InputError
 from centerwise._inputs.covariates import Covariates
 from centerwise._inputs.design import Coding, Design, build_design
 from centerwise._inputs.followup import FollowUp, Times, cut_follow_up, rank_times
 from centerwise._inputs.formula import Formula
-from centerwise._inputs.labels import Labels
+from centerwise._inputs.labels import Labels, identity_key
 from centerwise._runtime.arrays import Flags, Floats, Ints, distinct, sort_by
+from centerwise._runtime.messages import listing
 
 _Value = TypeVar("_Value")
 _Column = TypeVar("_Column", NDArray[Any], Labels)
@@ -96,6 +98,19 @@ class Sample:
     def sorted(self, values: _Column) -> _Column:
         """A column of the table, in this sample's order."""
         return self.columns.pick(values)[self.order]
+
+    def label(self, center: int) -> Any:
+        return self.labels[self.present[center]]
+
+    def position(self, label: object) -> int:
+        labels = [self.label(j) for j in range(self.count)]
+        if label in labels:
+            return labels.index(label)
+        if identity_key(label) in (keys := list(map(identity_key, labels))):
+            return keys.index(identity_key(label))
+        raise InputError(
+            f"There is no center {label!r} with patients. The centers are {listing(labels, 10)}."
+        )
 
     def where(self, bad: Flags) -> str:
         return self.columns.where(bad[self._destination])

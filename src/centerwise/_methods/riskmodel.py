@@ -1,6 +1,6 @@
 """The center-stratified Cox model and the population's risk sets, shared by SMR, SRR and others."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,7 +19,7 @@ from centerwise._runtime.messages import warn
 from centerwise._runtime.threads import chunks, gather
 
 # Variances hold fourth powers of risks, which must stay finite.
-_LARGEST_LOG_RISK = 80.0
+LARGEST_LOG_RISK = 80.0
 _SUSPICIOUS_LOG_RISK = 12.0
 
 
@@ -29,7 +29,7 @@ def predictor(z: Floats, beta: Floats) -> Floats:
 
 def bounded(eta: Floats) -> Floats:
     """A linear predictor with absurd values brought to where exp() is safe but they still dominate."""
-    return np.clip(eta, -_LARGEST_LOG_RISK, _LARGEST_LOG_RISK)
+    return np.clip(eta, -LARGEST_LOG_RISK, LARGEST_LOG_RISK)
 
 
 def warn_of_outliers(sample: Sample, eta: Floats, fit: CoxFit) -> None:
@@ -110,7 +110,10 @@ class RiskModel:
         return Stretches(sets.slot_stratum[kept], first[kept], last[kept], s0[kept], count)
 
 
-def risk_model(study: Study, formula: Formula, outcome: Outcome, ties: str = "breslow") -> RiskModel:
+def risk_model(
+    study: Study, formula: Formula, outcome: Outcome, ties: str = "breslow", unreported: Flags | None = None
+) -> RiskModel:
+    """`unreported` marks terms that the caller expects to be dropped here."""
     sample, follow = study.sample, study.follow
 
     def fit() -> RiskModel:
@@ -121,6 +124,7 @@ def risk_model(study: Study, formula: Formula, outcome: Outcome, ties: str = "br
 
     model = sample.remember(("risk model", follow.horizon, formula, outcome.codes, ties), fit)
     name = "risk model" if len(study.records.causes.values) == 1 else f"risk model for {outcome.label}"
-    study.record_fit(name, model.fit, model.design.coding)
+    dropped = {k: why for k, why in model.fit.dropped.items() if unreported is None or not unreported[k]}
+    study.record_fit(name, replace(model.fit, dropped=dropped), model.design.coding.names)
     warn_of_outliers(sample, model.eta, model.fit)
     return model

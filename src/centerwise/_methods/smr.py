@@ -89,7 +89,7 @@ def _second_stage(
     fit = fit_cox(
         split_blocks(design.z, model.population, model.event * 1.0, offset=model.eta, efron=ties == "efron")
     )
-    study.record_fit("second stage", fit, design.coding, within="risk set")
+    study.record_fit("second stage", fit, design.coding.names, within="risk set")
     return np.exp(bounded(model.eta + predictor(design.z, fit.beta))), coefficients(fit, design.coding, level)
 
 

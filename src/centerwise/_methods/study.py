@@ -80,7 +80,7 @@ class Study:
         notes.add(short, lambda j: f"follow-up ends at {longest[j]:.4g}, short of {time:g}")
         return notes, large
 
-    def record_fit(self, model: str, fit: CoxFit, coding: Coding, within: str = "center") -> None:
+    def record_fit(self, model: str, fit: CoxFit, terms: Sequence[str], within: str = "center") -> None:
         """Warn about dropped and infinite terms by name, and keep the facts for `.info`."""
         reasons = {
             CONSTANT: "constant among the patients at risk",
@@ -88,10 +88,10 @@ class Study:
             + (" (smr's stage2 can adjust for such terms)" if within == "center" else ""),
         }
         for reason in dict.fromkeys(fit.dropped.values()):
-            names = [coding.names[k] for k, why in fit.dropped.items() if why == reason]
+            names = [terms[k] for k, why in fit.dropped.items() if why == reason]
             because = reasons.get(reason, "collinear with earlier terms")
             warn(f"Dropped from the {model}: {listing(names, 10)}, as {because}.")
-        infinite = [coding.names[k] for k in np.flatnonzero(fit.infinite)]
+        infinite = [term for term, flagged in zip(terms, fit.infinite, strict=True) if flagged]
         if infinite:
             warn(
                 f"In the {model}, the coefficient of {listing(infinite, 10)} may be infinite: a level has no "
@@ -101,7 +101,7 @@ class Study:
         self.fits[model] = {
             "converged": True,
             "iterations": fit.iterations,
-            "dropped_terms": [coding.names[k] for k in fit.dropped],
+            "dropped_terms": [terms[k] for k in fit.dropped],
             "infinite_terms": infinite,
         }
 

@@ -3,10 +3,10 @@
 import html
 import os
 from collections.abc import Callable, Mapping
-from copy import deepcopy
-from dataclasses import dataclass
+from copy import copy, deepcopy
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
@@ -54,6 +54,8 @@ class Result(Immutable):
     def __init__(self, context: Context, tables: Mapping[str, pd.DataFrame]) -> None:
         self._context = context
         self._tables = dict(tables)
+        self._companions: list[Result] = []
+        self._lines: list[str] = []
 
     @property
     def centers(self) -> pd.DataFrame:
@@ -72,7 +74,7 @@ class Result(Immutable):
 
     def summary(self) -> str:
         """A few lines on what was analysed and which centers were flagged."""
-        return "\n".join([*self._headline(), *self._details()])
+        return "\n".join([*self._headline(), *self._details(), *self._lines])
 
     def plot(self, kind: str | None = None, ax: "Axes | None" = None, **options: Any) -> "Axes":
         """Draw on `ax`, or on a new figure, and return the axes. The manual lists each method's kinds."""
@@ -96,8 +98,24 @@ class Result(Immutable):
         )
         return f"<pre>{html.escape(self.summary())}</pre>{table}"
 
+    def _with_companion(self, other: "Result", **options: Any) -> Self:
+        """A copy that prints and saves another result's centers along with its own."""
+        joined = copy(self)
+        joined._companions = [*self._companions, other]
+        joined._context = replace(
+            self._context, options=other._context.options | self._context.options | options
+        )
+        return joined
+
+    def _with_line(self, line: str, **facts: Any) -> Self:
+        """A copy with one more line in its summary, and the numbers behind it in `.info`."""
+        joined = copy(self)
+        joined._lines = [*self._lines, line]
+        joined._context = replace(self._context, info=self._context.info | facts)
+        return joined
+
     def _all_tables(self) -> dict[str, pd.DataFrame]:
-        return self._tables
+        return self._tables | {other._context.measure.key: other.centers for other in self._companions}
 
     def _plots(self) -> dict[str, Callable[..., "Axes"]]:
         return {"caterpillar": self._caterpillar}

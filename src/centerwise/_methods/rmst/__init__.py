@@ -96,7 +96,7 @@ def rmst(
         model = fit_means(
             sample, sample.design(records.adjust), follow.times[follow.exit] / follow.horizon, weight
         )
-        study.record_fit("RMST model", model.fit, model.design.coding)
+        study.record_fit("RMST model", model.fit, model.design.coding.names)
         if not shares @ model.baseline > 0:
             raise InputError(
                 "Every assessed center's patients have their event at time 0, so there is no mean."

@@ -39,7 +39,7 @@ def fit_censoring(study: Study, formula: Formula, outcome: Outcome, until: float
     design = sample.design(formula if lost.any() else study.records.formula(None))
     blocks = split_blocks(design.z, sets, lost * 1.0, sample.bounds)
     fit = fit_cox(blocks)
-    study.record_fit("censoring model", fit, design.coding, within="center's risk sets")
+    study.record_fit("censoring model", fit, design.coding.names, within="center's risk sets")
     return Censoring(design, blocks, fit, short)
 
 

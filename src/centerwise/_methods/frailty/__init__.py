@@ -1,0 +1,154 @@
+"""Random center effects for competing risks."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from centerwise._errors import InputError
+from centerwise._inference.flags import critical_z
+from centerwise._inputs.cohort import Cohort, records_of
+from centerwise._inputs.formula import Formula
+from centerwise._inputs.records import Records
+from centerwise._methods.frailty import components
+from centerwise._methods.frailty.causes import Cause, prepare_cause
+from centerwise._methods.frailty.gamma import AdditiveGamma
+from centerwise._methods.frailty.lognormal import Lognormal
+from centerwise._methods.frailty.result import FrailtyResult, cause_tables
+from centerwise._methods.frailty.search import Optimum, maximise
+from centerwise._methods.study import Study, check_level, coefficients, refuse_several_rows
+from centerwise._plots.style import Measure
+from centerwise._runtime.arrays import Floats
+from centerwise._runtime.messages import counted, public_call
+from centerwise._runtime.options import choice
+
+Adjust = Mapping[Any, str | Sequence[str] | None] | str | Sequence[str] | None
+
+
+def frailty(
+    cohort: Cohort,
+    *,
+    horizon: float,
+    distribution: str = "lognormal",
+    structure: str = "correlated",
+    two_stage: bool = False,
+    adjust: Adjust = None,
+    variance: str = "model",
+    interval: str = "full",
+    level: float = 0.95,
+    progress: bool | None = None,
+) -> FrailtyResult:
+    """Fit one random center effect for each cause, allowing a center's effects to be correlated.
+
+    Args:
+        horizon: Follow-up is cut here.
+        distribution: "lognormal", or "gamma" for one or two causes.
+        structure: "correlated", "independent", "shared", or "opposed" (lognormal, two causes).
+        two_stage: Fit the coefficients within centers first, then hold them fixed.
+        adjust: A formula for each cause that should not use the cohort's.
+        variance: "model", or the lognormal paper's "sandwich".
+        interval: "full", or "conditional" to hold the baselines and coefficients fixed.
+        level: The confidence level of intervals and flags.
+    """
+    with public_call(progress):
+        choice("distribution", distribution, ("lognormal", "gamma"))
+        choice("structure", structure, ("correlated", "independent", "shared", "opposed"))
+        choice("variance", variance, ("model", "sandwich"))
+        choice("interval", interval, ("full", "conditional"))
+        level, records = check_level(level), records_of(cohort)
+        _check_model(len(records.causes.values), distribution, structure, variance)
+        study, causes, by_cause = open_causes(records, horizon, adjust, two_stage)
+        model = (Lognormal if distribution == "lognormal" else AdditiveGamma)(causes, structure)
+        optimum = maximise(model)
+        point, posterior = optimum.point, model.posterior(optimum.point, optimum.theta_covariance())
+        shared, of_centers = posterior.covariance, posterior.of_centers()
+        if variance == "sandwich" and isinstance(model, Lognormal):
+            shared, of_centers = posterior.sandwich(model.penalty(point.theta))
+        added = (of_centers - point.conditional.covariance) * model.caution * (interval == "full")
+        effects = model.center_effects(point, added.diagonal(axis1=1, axis2=2), critical_z(level))
+        columns = {
+            "estimate": np.exp(point.effects),
+            "se": effects.se,
+            "lower": effects.lower,
+            "upper": effects.upper,
+        }
+        tables = {
+            "centers": cause_tables(study, optimum, study.follow.horizon, effects.z, level, **columns),
+            "coefficients": _coefficients(optimum, shared, level),
+        }
+        options = {
+            "distribution": distribution,
+            "structure": structure,
+            "two_stage": bool(two_stage),
+            "cause_adjust": by_cause,
+            "variance": variance,
+            "interval": interval,
+            "level": level,
+        }
+        notes = [
+            f"{row['component']}: {row['note']}"
+            for row in components.estimates(optimum).to_dict("records")
+            if row["note"]
+        ]
+        facts = {"loglik": optimum.loglik, "iterations": optimum.iterations, "notes": notes}
+        facts |= {"correlation_bound": components.correlation_bound(optimum)} if model.additive else {}
+        measure = Measure("frailty", "Hazard ratio", f"Center hazard ratios ({distribution} frailty)")
+        context = study.context(measure, [cause.outcome for cause in causes], options, **facts)
+        context.options.pop("cause", None)
+        drawn = added * (variance == "model")
+        return FrailtyResult(context, tables, study, optimum, posterior, drawn)
+
+
+def _check_model(causes: int, distribution: str, structure: str, variance: str) -> None:
+    if distribution == "gamma" and causes > 2:
+        raise InputError(
+            f"The gamma model takes one or two causes, not {causes}. Use distribution='lognormal'."
+        )
+    if distribution == "gamma" and (structure == "opposed" or variance == "sandwich"):
+        raise InputError("structure='opposed' and variance='sandwich' need distribution='lognormal'.")
+    if structure == "opposed" and causes != 2:
+        raise InputError(
+            f"structure='opposed' needs two causes, and the cohort has {counted(causes, 'cause')}."
+        )
+
+
+def open_causes(
+    records: Records, horizon: float, adjust: Adjust, two_stage: bool
+) -> tuple[Study, list[Cause], dict[str, str] | None]:
+    """The study, each cause ready to fit, and the formulas that differ from the cohort's."""
+    refuse_several_rows(records, "frailty")
+    outcomes = records.causes.each()
+    formulas: list[Formula] = [records.adjust] * len(outcomes)
+    if adjust is not None and not isinstance(adjust, Mapping):
+        adjust = dict.fromkeys(records.causes.values, adjust)
+    for cause, written in (adjust or {}).items():
+        formulas[records.causes.codes([cause], "adjust")[0] - 1] = records.formula(written)
+    study = Study.open(records, horizon, formulas)
+    pairs = list(zip(outcomes, formulas, strict=True))
+    differing = {
+        outcome.label: formula.text or "1" for outcome, formula in pairs if formula != records.adjust
+    }
+    return (
+        study,
+        [prepare_cause(study, outcome, formula, two_stage) for outcome, formula in pairs],
+        differing or None,
+    )
+
+
+def _coefficients(optimum: Optimum, shared: Floats, level: float) -> pd.DataFrame:
+    tables, low = [], 0
+    for state in optimum.point.states:
+        cause, high = state.cause, low + len(state.b)
+        free, start, first = np.flatnonzero(cause.free), cause.start, cause.first_stage
+        covariance = np.zeros((len(cause.free),) * 2) if first is None else first.covariance.copy()
+        covariance[np.ix_(free, free)] = cause.basis @ shared[low:high, low:high] @ cause.basis.T
+        # A coefficient that runs to infinity was held where the fit without frailty left it.
+        covariance[free, free] += start.covariance.diagonal() * start.infinite
+        dropped = {k: why for k, why in (first.dropped if first else {}).items() if not cause.free[k]}
+        dropped |= {int(free[k]): why for k, why in start.dropped.items()}
+        fit = replace(start, beta=cause.all_beta(state.b), covariance=covariance, dropped=dropped)
+        tables.append(coefficients(fit, cause.design.coding, level).assign(cause=cause.outcome.causes[0]))
+        low = high
+    return pd.concat(tables, ignore_index=True)

@@ -1,0 +1,148 @@
+"""The additive gamma model (Rueten-Budde, Putter and Fiocco 2019).
+
+The center effects are log E[W | data], the offsets of EM's M-step. Newton's method finds EM's fixed point,
+and its matrix is Louis's observed information with the baselines profiled out.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from centerwise._inference.tests import gamma_quantile, z_from_tails
+from centerwise._methods.frailty.causes import CauseState
+from centerwise._methods.frailty.curvature import Posterior, block_diagonal
+from centerwise._methods.frailty.mixture import Moments, Shapes, draw_posterior, posterior_moments
+from centerwise._methods.frailty.model import CenterEffects, Conditional, FrailtyModel, Point, stacked
+from centerwise._runtime.arrays import Floats, Ints
+
+_LEAST_VARIANCE = 1e-12
+_DIFFERENCE = 1e-4
+
+
+class AdditiveGamma(FrailtyModel):
+    additive = True
+
+    @cached_property
+    def caution(self) -> float:  # type: ignore[override]
+        """The baseline's level is a mean over centers with an estimated variance, so widen as t does."""
+        count = len(self.observed)
+        return float(
+            count / (count - 1) * (special.stdtrit(max(count - 1, 2), 0.975) / special.ndtri(0.975)) ** 2
+        )
+
+    def _shapes(self, theta: Floats) -> Shapes:
+        """One cause is the independent model with a second cause that has no events and no exposure."""
+        covariance = self.covariance(theta)
+        common = covariance[0, 1] if len(covariance) == 2 else 0.0
+        xi = np.maximum(np.resize(covariance.diagonal(), 2), _LEAST_VARIANCE)
+        return Shapes(np.array([common, xi[1] - common, xi[0] - common]).clip(0) / xi.prod(), xi)
+
+    def _data(self, states: Sequence[CauseState]) -> tuple[Ints, Floats]:
+        padding = ((0, 0), (0, 2 - len(states)))
+        hazard = stacked(states, "expected") * np.exp(-stacked(states, "effects"))
+        return np.pad(self.observed.astype(np.int64), padding), np.pad(hazard, padding)
+
+    def _moments(self, theta: Floats, states: Sequence[CauseState], more: Ints | int = 0) -> Moments:
+        (events, hazard), k = self._data(states), len(states)
+        found = posterior_moments(self._shapes(theta), events + more, hazard)
+        # The variance floor leaves rounding noise where there is no frailty at all.
+        present = self.covariance(theta).diagonal() > 0
+        covariance = found.covariance[:, :k, :k] * np.outer(present, present)
+        return Moments(found.log_marginal, np.where(present, found.mean[:, :k], 1.0), covariance)
+
+    def condition(self, theta: Floats, states: Sequence[CauseState]) -> Conditional:
+        moments, effects = self._moments(theta, states), stacked(states, "effects")
+        loglik = (
+            sum(state.loglik for state in states)
+            + np.sum(self.observed * (1 - effects))
+            + moments.log_marginal.sum()
+        )
+        # At the fixed point this is the mean; away from it, this keeps Newton's matrix positive.
+        scale = np.sqrt(moments.mean * np.exp(effects))
+        covariance = moments.covariance / (scale[:, :, None] * scale[:, None, :])
+        return Conditional(np.log(moments.mean) - effects, covariance, float(loglik))
+
+    def _differences(self, point: Point) -> list[tuple[Moments, Moments]]:
+        moves = _DIFFERENCE * np.eye(len(point.theta))
+        return [
+            (self._moments(point.theta + h, point.states), self._moments(point.theta - h, point.states))
+            for h in moves
+        ]
+
+    def profile(self, point: Point) -> tuple[float, Floats]:
+        # All else is at its maximum, so only the direct dependence on θ counts.
+        changes = [
+            np.sum(above.log_marginal - below.log_marginal) for above, below in self._differences(point)
+        ]
+        return point.conditional.merit, np.array(changes) / (2 * _DIFFERENCE)
+
+    def posterior(self, point: Point, theta_covariance: Floats) -> Posterior:
+        """Add the uncertainty in θ, which moves coefficients and effects together (the paper's 14)."""
+        given = point.curvature.posterior()
+        shared, direct = [], []
+        for above, below in self._differences(point):
+            move = np.log(above.mean / below.mean) / (2 * _DIFFERENCE)
+            step, total = point.curvature.solve(np.zeros(point.curvature.coefficients), move)
+            shared.append(step)
+            direct.append(total - given.loadings @ step)
+        mixing = np.eye(len(given.covariance) + len(shared))
+        mixing[: len(given.covariance), len(given.covariance) :] = np.transpose(shared)
+        covariance = mixing @ block_diagonal(given.covariance, theta_covariance) @ mixing.T
+        return Posterior(given.blocks, np.dstack((given.loadings, *direct)), covariance)
+
+    def center_effects(self, point: Point, added: Floats, critical: float) -> CenterEffects:
+        mean = np.exp(point.effects)
+        spread = point.conditional.covariance.diagonal(axis1=1, axis2=2)
+        # One more event tilts the posterior by W, so its mean is the ratio of successive moments.
+        more = np.eye(2, dtype=np.int64)[: mean.shape[1]]
+        third = np.column_stack(
+            [self._moments(point.theta, point.states, 2 * one).mean[:, k] for k, one in enumerate(more)]
+        )
+        known, added = spread < _LEAST_VARIANCE * 10, np.maximum(added, 0)
+        spread = np.where(known, 1.0, spread)
+        shape, power = _match_moments(np.log1p(spread) + added, np.log(third / mean) - 2 * np.log1p(spread))
+        # Normal noise on the log scale leaves the median alone, and so raises the mean.
+        log_scale = point.effects + added / 2 - (special.gammaln(shape + power) - special.gammaln(shape))
+        lower, upper = (
+            np.exp(log_scale + power * np.log(np.maximum(gamma_quantile(shape, np.array(z)), 1e-300)))
+            for z in (-critical, critical)
+        )
+        at_one = np.exp(np.minimum(-log_scale / power, 700))
+        z = z_from_tails(special.gammainc(shape, at_one), special.gammaincc(shape, at_one))
+        found = CenterEffects(mean * np.sqrt(spread + added), lower, upper, z)
+        return CenterEffects(
+            *(
+                np.where(known, np.asarray(fixed), value)
+                for fixed, value in zip((0, mean, mean, 0), found, strict=True)
+            )
+        )
+
+    def draw_center(self, point: Point, center: int, count: int, rng: np.random.Generator) -> Floats:
+        events, hazard = self._data(point.states)
+        return draw_posterior(self._shapes(point.theta), events[center], hazard[center], count, rng)[
+            :, : len(self.causes)
+        ]
+
+
+def _match_moments(second: Floats, third: Floats) -> tuple[Floats, Floats]:
+    """The shape a and power b for which Gamma(a)^b has these differences of log moments.
+
+    That family holds both the gamma, which is exact for independent or shared frailties, and in the limit
+    the lognormal, which the baseline's uncertainty brings.
+    """
+    low, high = np.full(second.shape, -6.0), np.full(second.shape, 11.0)
+    for _ in range(32):
+        shape = np.exp((low + high) / 2)
+        power = np.sqrt(second / special.polygamma(1, shape))
+        for _ in range(5):
+            k0, k1, k2 = (special.gammaln(shape + r * power) for r in range(3))
+            value = np.maximum(k2 - 2 * k1 + k0, 1e-300)
+            slope = 2 * power * (special.digamma(shape + 2 * power) - special.digamma(shape + power))
+            power = power * (second / value) ** np.clip(value / slope, 0.5, 1)
+        k0, k1, k2, k3 = (special.gammaln(shape + r * power) for r in range(4))
+        too_skewed = k3 - 3 * k2 + 3 * k1 - k0 < third
+        low, high = np.where(too_skewed, np.log(shape), low), np.where(too_skewed, high, np.log(shape))
+    slight = second < 1e-5  # rounding would drown the third difference
+    return np.where(slight, 1 / np.expm1(second), shape), np.where(slight, 1.0, power)

@@ -1,0 +1,284 @@
+"""The results of both frailty models."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from centerwise._errors import InputError
+from centerwise._inference.flags import critical_z, flag_labels, two_sided
+from centerwise._inputs.covariates import Covariates
+from centerwise._inputs.design import build_design
+from centerwise._inputs.labels import label_text
+from centerwise._inputs.sample import TableRows
+from centerwise._inputs.table import Table
+from centerwise._methods.frailty import components, incidence
+from centerwise._methods.frailty.causes import center_level
+from centerwise._methods.frailty.curvature import Posterior
+from centerwise._methods.frailty.search import Optimum
+from centerwise._methods.riskmodel import bounded
+from centerwise._methods.study import Study, check_level
+from centerwise._plots import frailty as plots
+from centerwise._plots.style import Measure
+from centerwise._results.base import Context, Result
+from centerwise._results.tables import center_table
+from centerwise._runtime.arrays import Floats, Ints, divide
+from centerwise._runtime.memory import require_memory
+from centerwise._runtime.messages import public_call
+from centerwise._runtime.options import as_list, choice, whole
+from centerwise._runtime.threads import chunks
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_EXCESS = Measure("excess_incidence", "Excess incidence", "Excess cumulative incidence", null=0.0)
+_MOST_CURVE_ROWS = 2_000_000
+
+
+def cause_tables(
+    study: Study, optimum: Optimum, time: float, z: Floats, level: float, **columns: Floats
+) -> pd.DataFrame:
+    """`.centers` for all causes, from (centers, causes) arrays."""
+    tables, critical, counted = [], critical_z(level), study.follow.exit <= study.follow.code_at(time)
+    for k, cause in enumerate(optimum.model.causes):
+        notes, large = study.notes(time)
+        notes.add(large & (optimum.covariance[k, k] == 0), "the variance between centers is estimated as 0")
+        own = {
+            "observed": study.count(cause.outcome.happened(study.follow.status) & counted),
+            "p_value": two_sided(z[:, k]),
+            "flag": flag_labels(z[:, k] > critical, z[:, k] < -critical, large, cause.outcome.favorable),
+            "note": notes.texts,
+            "cause": cause.outcome.causes[0],
+            **({"time": time} if "incidence" in columns else {}),
+        }
+        tables.append(
+            center_table(study.sample, own | {name: values[:, k] for name, values in columns.items()})
+        )
+    return pd.concat(tables, ignore_index=True)
+
+
+class _ByCause(Result):
+    def _plots(self) -> dict[str, Callable[..., "Axes"]]:
+        several = self._tables["centers"]["cause"].nunique() > 1
+        return super()._plots() | ({"joint": self._joint} if several else {})
+
+    def _pair(self, causes: Sequence[Any] | None, time: float | None = None) -> list[pd.DataFrame]:
+        chosen = as_list(causes) or list(self._tables["centers"]["cause"].unique()[:2])
+        if len(chosen) != 2:
+            raise InputError("A joint plot takes two causes.")
+        return [self._select(time, cause).dropna(subset="estimate") for cause in chosen]
+
+    def _joint(self, ax: "Axes | None", causes: Sequence[Any] | None = None, **options: Any) -> "Axes":
+        first, second = self._pair(causes, **options)
+        return plots.joint(first, second, {}, self._context.measure, self._title(first), ax)
+
+
+class IncidenceResult(_ByCause):
+    """Had all patients gone to a center, their risk of each cause, less the average center's."""
+
+
+class FrailtyResult(_ByCause):
+    """Each center's hazard ratio for each cause, shrunk towards 1 by how little is known of it."""
+
+    def __init__(
+        self, context: Context, tables: Mapping[str, pd.DataFrame], study: Study, optimum: Optimum,
+        posterior: Posterior, added: Floats,
+    ) -> None:  # fmt: skip
+        super().__init__(context, tables)
+        self._study, self._optimum, self._posterior, self._added = study, optimum, posterior, added
+        self._causes = [cause.outcome.causes[0] for cause in optimum.model.causes]
+
+    @property
+    def loglik(self) -> float:
+        """The integrated log likelihood; without frailty it is the sum of the causes' partial likelihoods."""
+        return self._optimum.loglik
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """The covariance of a center's log hazard ratios, cause by cause; for gamma, of the ratios."""
+        return pd.DataFrame(self._optimum.covariance, index=self._causes, columns=self._causes)
+
+    @property
+    def components(self) -> pd.DataFrame:
+        """Variances and correlations. Their profile-likelihood intervals are computed on first use."""
+        return self._components.copy()
+
+    @cached_property
+    def _components(self) -> pd.DataFrame:
+        with public_call():
+            return components.with_intervals(self._optimum, self._context.info["level"])
+
+    def excess_incidence(
+        self,
+        times: float | Sequence[float] | None = None,
+        *,
+        variance: str = "delta",
+        resamples: int = 1000,
+        level: float | None = None,
+        seed: int = 0,
+        progress: bool | None = None,
+    ) -> IncidenceResult:
+        """Had all patients gone to each center, how much more of each cause would there have been?
+
+        Args:
+            times: When to report. The default is the horizon.
+            variance: "delta", or "bootstrap" with this many `resamples`.
+            level: The confidence level; by default the fit's.
+        """
+        with public_call(progress):
+            choice("variance", variance, ("delta", "bootstrap"))
+            level = check_level(self._context.info["level"] if level is None else level)
+            resamples, seed = whole("resamples", resamples, 2), whole("seed", seed)
+            study, point, tables = self._study, self._optimum.point, []
+            for time in (report_times := study.report_times(times)):
+                end = study.follow.code_at(time)
+                if variance == "delta":
+                    found = incidence.by_delta_method(point, self._posterior, end)
+                else:
+                    found = incidence.by_bootstrap(point, self._posterior, end, resamples, seed)
+                # Without frailty both are rounding noise, and their ratio must not flag a center.
+                excess, se = (
+                    np.where(found.excess_se > 1e-9, x, 0.0) for x in (found.excess, found.excess_se)
+                )
+                half = critical_z(level) * se
+                columns = {"estimate": excess, "se": se, "lower": excess - half, "upper": excess + half}
+                columns |= {"incidence": found.incidence, "incidence_se": found.incidence_se}
+                tables.append(
+                    cause_tables(study, self._optimum, time, divide(excess, se, 0.0), level, **columns)
+                )
+            options = {"times": report_times, "incidence_variance": variance, "level": level}
+            options |= {"resamples": resamples, "seed": seed} if variance == "bootstrap" else {}
+            old = self._context
+            context = replace(old, measure=_EXCESS, options=old.options | options, info=old.info | options)
+            centers = pd.concat(tables, ignore_index=True)
+            return IncidenceResult(
+                context, {"centers": centers, "coefficients": self._tables["coefficients"]}
+            )
+
+    def curves(
+        self,
+        patient: Mapping[str, Any] | None = None,
+        *,
+        times: Sequence[float] | None = None,
+        centers: Any = None,
+    ) -> pd.DataFrame:
+        """Each center's cumulative hazards and incidences for one patient.
+
+        Args:
+            patient: A value for each covariate. The default is the average patient.
+            times: The default is every event time, or 200 times where that would pass two million rows.
+            centers: The default is all of them.
+        """
+        with public_call():
+            follow, sample, point = self._study.follow, self._study.sample, self._optimum.point
+            chosen, terms = self._positions(centers), [state.terms for state in point.states]
+            timeline = incidence.Timeline.build(terms, follow.end)
+            at = np.union1d([0, follow.horizon], follow.times[timeline.codes])
+            if times is not None:
+                at = np.array(self._study.report_times(times))
+            elif len(at) > 200 and len(at) * len(chosen) * len(terms) > _MOST_CURVE_ROWS:
+                at = np.linspace(0, follow.horizon, 200)
+            require_memory(
+                80 * len(at) * len(chosen) * len(terms), "This table of curves", "Ask for fewer times."
+            )
+            steps = np.searchsorted(timeline.codes, [follow.code_at(time) for time in at], side="right")
+            eta, jumps = (
+                self._predictor(patient) + point.effects[chosen],
+                timeline.by_step([t.jumps for t in terms]),
+            )
+            parts = [incidence.one_patient(jumps, eta[rows], steps) for rows in chunks(len(chosen), 128)]
+            hazard, risk = (np.concatenate(part, axis=1) for part in zip(*parts, strict=True))
+            labels = [sample.labels[j] for j in sample.present[chosen]]
+            index = pd.MultiIndex.from_product([self._causes, labels, at], names=["cause", "center", "time"])
+            table = index.to_frame(index=False)[["center", "cause", "time"]]
+            return table.assign(cumulative_hazard=hazard.ravel(), incidence=risk.ravel())
+
+    def draws(self, center: Any, count: int = 2000, *, seed: int = 0) -> pd.DataFrame:
+        """Hazard ratios drawn from one center's joint posterior, with a column for each cause."""
+        (j,), count = self._positions([center]), whole("count", count, 1)
+        rng = np.random.default_rng(whole("seed", seed))
+        ratios = self._optimum.model.draw_center(self._optimum.point, j, count, rng)
+        shifts = rng.multivariate_normal(
+            np.zeros(ratios.shape[1]), self._added[j], count, check_valid="ignore"
+        )
+        return pd.DataFrame(ratios * np.exp(shifts), columns=self._causes)
+
+    def _positions(self, centers: Any) -> Ints:
+        sample = self._study.sample
+        return (
+            np.arange(sample.count)
+            if centers is None
+            else np.array([sample.position(c) for c in as_list(centers)])
+        )
+
+    def _predictor(self, patient: Mapping[str, Any] | None) -> Floats:
+        eta = []
+        for state in self._optimum.point.states:
+            design = state.cause.design
+            z = design.z.mean(axis=0)
+            if patient is not None and len(z):
+                table = Table(patient if isinstance(patient, pd.DataFrame) else pd.DataFrame([dict(patient)]))
+                table.label = "patient"
+                row = TableRows(Covariates(table), np.zeros(1, dtype=np.int64), np.zeros(1, dtype=np.int64))
+                z = np.where(
+                    center_level(design),
+                    z,
+                    build_design(design.coding.formula, row, coding=design.coding).z[0],
+                )
+            eta.append(z @ state.cause.all_beta(state.b))
+        return bounded(np.array(eta))
+
+    def _all_tables(self) -> dict[str, pd.DataFrame]:
+        return super()._all_tables() | {"components": self._components}
+
+    def _details(self) -> list[str]:
+        lines = [f"Log likelihood: {self.loglik:.3f}"]
+        for row in components.estimates(self._optimum).to_dict("records"):
+            causes = " and ".join(dict.fromkeys(label_text(row[name]) for name in ("cause", "other_cause")))
+            detail = row["note"] or f"se {row['se']:.3g}"
+            lines.append(f"{row['component'].capitalize()} of {causes}: {row['estimate']:.4g} ({detail})")
+        if (bound := self._context.info.get("correlation_bound")) is not None:
+            lines.append(f"Largest correlation attainable at these variances: {bound:.3g}")
+        return lines
+
+    def _plots(self) -> dict[str, Callable[..., "Axes"]]:
+        return super()._plots() | {"curves": self._curves, "stacked": self._stacked}
+
+    def _joint(self, ax: "Axes | None", causes: Sequence[Any] | None = None, **options: Any) -> "Axes":
+        centers = as_list(options.pop("centers", None))
+        first, second = self._pair(causes, **options)
+        clouds = {
+            center: self.draws(center)[[first["cause"].iloc[0], second["cause"].iloc[0]]]
+            for center in centers
+        }
+        return plots.joint(first, second, clouds, self._context.measure, self._title(), ax)
+
+    def _curves(
+        self, ax: "Axes | None", cause: Any = None, quantity: str = "incidence", centers: Any = None,
+        patient: Mapping[str, Any] | None = None,
+    ) -> "Axes":  # fmt: skip
+        choice("quantity", quantity, ("incidence", "cumulative_hazard"))
+        cause = self._select(cause=cause)["cause"].iloc[0]
+        table = self.curves(patient, times=np.linspace(0, self._study.follow.horizon, 120).tolist())
+        named = [self._study.sample.label(j) for j in self._positions(as_list(centers))]
+        return plots.curves(
+            table[table["cause"] == cause], quantity, named, _for_whom(patient) + ", at each center", ax
+        )
+
+    def _stacked(
+        self, ax: "Axes | None", centers: Any = None, patient: Mapping[str, Any] | None = None
+    ) -> "Axes":
+        title, first = _for_whom(patient), self._optimum.point.effects[:, 0]
+        if centers is None:
+            centers = [
+                self._study.sample.label(j) for j in dict.fromkeys((int(first.argmin()), int(first.argmax())))
+            ]
+            title += f", at the centers with the least and most {label_text(self._causes[0])}"
+        return plots.stacked(self.curves(patient, centers=centers), title, ax)
+
+
+def _for_whom(patient: object) -> str:
+    return "The average patient" if patient is None else "The given patient"

@@ -1,0 +1,230 @@
+"""The mean over all patients of their risks at each center, without patients × centers × times work.
+
+A patient's risks are a smooth function of the causes' linear predictors. That function is evaluated on a
+Chebyshev grid, patients are reduced to their moments on a grid of their own, and a center only shifts one
+grid against the other. Outlying patients, and models with many causes, are evaluated directly.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from centerwise._runtime.arrays import Floats, Ints
+from centerwise._runtime.jit import kernel
+from centerwise._runtime.messages import track
+from centerwise._runtime.threads import chunks, gather, stream
+
+_CELL_WIDTH = 12.0
+_LARGEST_GRID = 1e8
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Baseline jumps (steps, causes). Slopes are wanted by `period`, or not at all if `periods` is 0."""
+
+    jumps: Floats
+    period: Ints
+    periods: int
+
+    def evaluate(self, eta: Floats) -> Floats:
+        """For each row of linear predictors: the K risks, then the (K, K, periods) slopes, flattened."""
+        causes = eta.shape[1]
+        out = np.zeros((len(eta), causes * (1 + causes * self.periods)))
+        risk = np.exp(eta)
+        work = len(eta) * len(self.jumps)
+        gather(
+            lambda rows: _risks(risk[rows], self.jumps, self.period, self.periods, out[rows]),
+            chunks(len(eta), 512),
+            work,
+        )
+        return out
+
+
+@kernel
+def _risks(risk: Floats, jumps: Floats, period: Ints, periods: int, out: Floats) -> None:
+    """Slope [k, c, g] is the derivative of risk k in the log of cause c's jumps during period g."""
+    causes = risk.shape[1]
+    step, spent = np.zeros(causes), np.zeros((causes, periods))
+    for i in range(len(risk)):
+        row, alive = out[i], 1.0
+        for u in range(len(jumps)):
+            total = 0.0
+            for c in range(causes):
+                step[c] = risk[i, c] * jumps[u, c]
+                total += step[c]
+            if total == 0:
+                continue
+            leaving = -np.expm1(-total)
+            share = leaving / total
+            bend = (1 - leaving - share) / total if total > 1e-5 else total / 3 - 0.5
+            for k in range(causes):
+                row[k] += alive * share * step[k]
+            for c in range(causes if periods else 0):
+                # Later risk falls by the hazard spent now. Past 50 nobody is left, and the cap spares digits.
+                hazard, g = min(step[c], 50.0), period[u]
+                spent[c, g] += hazard
+                for k in range(causes):
+                    direct = alive * step[k] * (bend * step[c] + (share if k == c else 0.0))
+                    row[causes + (k * causes + c) * periods + g] += direct + hazard * row[k]
+            alive *= 1 - leaving
+        for c in range(causes):
+            for g in range(periods):
+                for k in range(causes):
+                    row[causes + (k * causes + c) * periods + g] -= spent[c, g] * row[k]
+                spent[c, g] = 0.0
+
+
+class Means(NamedTuple):
+    """By center: the risks, their slopes, and for each cause the mean of slope × covariates (J, K, p)."""
+
+    risks: Floats
+    slopes: Floats
+    by_covariate: list[Floats]
+
+
+@dataclass(frozen=True)
+class _Axis:
+    low: float
+    high: float
+    count: int
+
+    @property
+    def nodes(self) -> Floats:
+        return self.low + (self.high - self.low) * (chebyshev.chebpts1(self.count) + 1) / 2
+
+    def polynomials(self, x: Floats) -> Floats:
+        result: Floats = chebyshev.chebvander(2 * (x - self.low) / (self.high - self.low) - 1, self.count - 1)
+        return result
+
+    @cached_property
+    def to_coefficients(self) -> Floats:
+        return np.linalg.inv(self.polynomials(self.nodes))
+
+    def interpolation(self, x: Floats) -> Floats:
+        """Weights on the nodes for the value at each x."""
+        return (self.polynomials(x.ravel()) @ self.to_coefficients).reshape(*x.shape, self.count)
+
+
+def _axes(low: Floats, high: Floats, least: float, per_unit: float) -> list[_Axis]:
+    return [
+        _Axis(a - 1e-6, b + 1e-6, int(np.ceil(least + per_unit * (b - a))))
+        for a, b in zip(low, high, strict=True)
+    ]
+
+
+def _contract(tensor: Floats, matrices: Sequence[Floats]) -> Floats:
+    """Take (batch, n1, ..., nK, extra) to (batch, extra·m1···mK), by one (batch, n, m) matrix for each n."""
+    for matrix in matrices:
+        tensor = tensor.reshape(len(tensor), matrix.shape[1], -1).transpose(0, 2, 1) @ matrix
+    return tensor.reshape(len(tensor), -1)
+
+
+def _node_weights(axes: list[_Axis], eta: Floats, rows: Ints, z: Floats | None) -> Floats:
+    """Weights on a grid such that Σ weight × f(node) = Σ f(eta), or Σ z f(eta): (1 or p, nodes)."""
+
+    def moments(part: slice) -> Floats:
+        tables = [axis.polynomials(eta[rows[part], k]).T for k, axis in enumerate(axes)]
+        tables.append(np.ones((1, len(rows[part]))) if z is None else z[rows[part]].T)
+        if z is None and len(axes) > 1:
+            tables.pop()
+        return reduce(lambda a, b: (a[:, None] * b).reshape(-1, a.shape[1]), tables[:-1]) @ tables[-1].T
+
+    size = math.prod(axis.count for axis in (axes[:-1] if z is None else axes))
+    total = reduce(
+        np.add, stream(moments, chunks(len(rows), int(min(8192, 1e6 // size + 1))), len(rows) * size)
+    )
+    weights = _contract(total[None], [axis.to_coefficients[None] for axis in axes])
+    return weights.reshape(1 if z is None else z.shape[1], -1)
+
+
+def _cells(eta: Floats) -> Iterator[Ints]:
+    """Split the patients into boxes, so that a few outliers do not stretch the grid for everybody."""
+    box = np.round((eta - np.median(eta[:: len(eta) // 1000 + 1], axis=0)) / _CELL_WIDTH)
+    outside = box.any(axis=1)
+    if not outside.all():
+        yield np.flatnonzero(~outside)
+    rows = np.flatnonzero(outside)
+    boxes, which = np.unique(box[rows], axis=0, return_inverse=True)
+    yield from (rows[which.ravel() == k] for k in range(len(boxes)))
+
+
+def mean_risks(eta: Floats, effects: Floats, steps: Steps, designs: Sequence[Floats] = ()) -> Means:
+    """eta is (n, K) and effects (J, K). `designs`, one for each cause, are needed only with slopes."""
+    count, causes = effects.shape
+    sums = np.zeros((count, causes * (1 + causes * steps.periods)))
+    by_covariate = [np.zeros((count, causes, z.shape[1])) for z in designs]
+    least, per_unit = (8, 3.0) if causes <= 2 else (6, 1.75)
+    for rows in _cells(eta):
+        low, high = eta[rows].min(axis=0), eta[rows].max(axis=0)
+        grid = _axes(low + effects.min(axis=0), high + effects.max(axis=0), least, per_unit)
+        nodes = math.prod(axis.count for axis in grid)
+        if nodes * sums.shape[1] > _LARGEST_GRID or len(rows) * count < nodes * (1 + count / 50):
+            parts = _directly(eta, rows, effects, steps, designs)
+        else:
+            axes = _axes(low, high, least, per_unit), _axes(low, high, 5, 1.1)
+            parts = _on_grid(eta, rows, effects, steps, designs, grid, *axes)
+        for centers, values, products in parts:
+            sums[centers] += values
+            for total, part in zip(by_covariate, products, strict=True):
+                total[centers] += part
+    sums /= len(eta)
+    slopes = sums[:, causes:].reshape(count, causes, causes, steps.periods)
+    return Means(sums[:, :causes], slopes, [total / len(eta) for total in by_covariate])
+
+
+def _in_predictors(values: Floats, causes: int, periods: int) -> Floats:
+    """Slopes summed over periods are the derivatives in the linear predictors: (rows, K, K)."""
+    result: Floats = values[:, causes:].reshape(len(values), causes, causes, periods).sum(axis=3)
+    return result
+
+
+_Parts = Iterator[tuple[slice, Floats, list[Floats]]]
+
+
+def _directly(eta: Floats, rows: Ints, effects: Floats, steps: Steps, designs: Sequence[Floats]) -> _Parts:
+    causes = effects.shape[1]
+    pieces = [
+        (centers, rows[part])
+        for part in chunks(len(rows), 8192)
+        for centers in chunks(len(effects), 8192 // (part.stop - part.start))
+    ]
+    for centers, some in track(pieces, "Cumulative incidence", len(pieces)):
+        values = steps.evaluate((effects[centers, None] + eta[some]).reshape(-1, causes))
+        slopes = _in_predictors(values, causes, steps.periods).reshape(-1, len(some), causes, causes)
+        products: list[Floats] = [slopes[..., c].transpose(0, 2, 1) @ z[some] for c, z in enumerate(designs)]
+        yield centers, values.reshape(len(slopes), len(some), -1).sum(axis=1), products
+
+
+def _on_grid(
+    eta: Floats, rows: Ints, effects: Floats, steps: Steps, designs: Sequence[Floats], grid: list[_Axis],
+    fine: list[_Axis], coarse: list[_Axis],
+) -> _Parts:  # fmt: skip
+    causes = effects.shape[1]
+    nodes = np.stack(np.meshgrid(*(axis.nodes for axis in grid), indexing="ij"), axis=-1).reshape(-1, causes)
+    values, weights = steps.evaluate(nodes), _node_weights(fine, eta, rows, None)
+    slopes = _in_predictors(values, causes, steps.periods)[None]
+    # These serve only a small part of the standard error, so a coarser grid is enough.
+    by_design = {id(z): z for z in designs if z.shape[1]}
+    moments = {key: _node_weights(coarse, eta, rows, z) for key, z in by_design.items()}
+
+    def one(centers: slice) -> tuple[slice, Floats, list[Floats]]:
+        def shifts(axes: list[_Axis]) -> list[Floats]:
+            return [
+                grid[k].interpolation(effects[centers, k, None] + axis.nodes) for k, axis in enumerate(axes)
+            ]
+
+        products = [np.zeros((centers.stop - centers.start, causes, 0)) for _ in designs]
+        if moments:
+            at_patients = _contract(slopes, [shift.transpose(0, 2, 1) for shift in shifts(coarse)])
+            at_patients = at_patients.reshape(len(at_patients), causes, causes, -1)
+            for c, z in enumerate(designs):
+                products[c] = at_patients[:, :, c] @ moments[id(z)].T if z.shape[1] else products[c]
+        return centers, _contract(weights, shifts(fine)) @ values, products
+
+    batches = chunks(len(effects), int(min(128, 2e6 // len(nodes) + 1)))
+    return track(stream(one, batches, len(effects) * len(nodes)), "Cumulative incidence", len(batches))
