@@ -135,6 +135,22 @@ def test_correlations_that_the_model_cannot_hold_are_noted(scenario, words):
     assert fit.components.estimate[2] <= fit.info["correlation_bound"] + 1e-12
 
 
+@pytest.mark.parametrize("distribution", ["gamma", "lognormal"])
+def test_no_small_or_lopsided_fit_is_lost(distribution):
+    for seed in range(20):
+        data = cohort(
+            patients(seed, n=40 + 10 * seed, centers=2 + seed % 7, causes=2, spread=seed % 4 * 0.6),
+            "x",
+            causes=[1, 2],
+        )
+        joint, apart = (
+            cw.frailty(data, horizon=20, distribution=distribution, structure=s)
+            for s in ("correlated", "independent")
+        )
+        assert joint.loglik >= apart.loglik - 1e-5
+        assert np.isfinite(joint.centers[["estimate", "se", "lower", "upper", "p_value"]]).all(axis=None)
+
+
 def test_three_causes_are_pointed_to_the_lognormal():
     with pytest.raises(cw.InputError, match="lognormal"):
         gamma(cohort(patients(causes=3), causes=[1, 2, 3]), 30)

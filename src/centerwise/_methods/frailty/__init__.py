@@ -62,7 +62,7 @@ def frailty(
         study, causes, by_cause = open_causes(records, horizon, adjust, two_stage)
         model = (Lognormal if distribution == "lognormal" else AdditiveGamma)(causes, structure)
         optimum = maximise(model)
-        point, posterior = optimum.point, model.posterior(optimum.point, optimum.theta_covariance())
+        point, posterior = optimum.point, model.posterior(optimum.point, optimum.theta_covariance)
         shared, of_centers = posterior.covariance, posterior.of_centers()
         if variance == "sandwich" and isinstance(model, Lognormal):
             shared, of_centers = posterior.sandwich(model.penalty(point.theta))
@@ -87,11 +87,7 @@ def frailty(
             "interval": interval,
             "level": level,
         }
-        notes = [
-            f"{row['component']}: {row['note']}"
-            for row in components.estimates(optimum).to_dict("records")
-            if row["note"]
-        ]
+        notes = components.boundary_notes(optimum)
         facts = {"loglik": optimum.loglik, "iterations": optimum.iterations, "notes": notes}
         facts |= {"correlation_bound": components.correlation_bound(optimum)} if model.additive else {}
         measure = Measure("frailty", "Hazard ratio", f"Center hazard ratios ({distribution} frailty)")

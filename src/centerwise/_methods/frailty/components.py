@@ -58,12 +58,26 @@ def _boundary_note(optimum: Optimum, k: int, m: int, estimate: float) -> str:
     return ""
 
 
+def _estimate(optimum: Optimum, k: int, m: int) -> float:
+    defined = k == m or optimum.covariance[k, k] * optimum.covariance[m, m] > 0
+    return _component(optimum.model, k, m, optimum.point.theta) if defined else np.nan
+
+
+def boundary_notes(optimum: Optimum) -> list[str]:
+    labels = [cause.outcome.label for cause in optimum.model.causes]
+    return [
+        (f"Variance of {labels[k]}" if k == m else f"Correlation of {labels[k]} and {labels[m]}")
+        + f": {note}"
+        for k, m in _pairs(optimum.model)
+        if (note := _boundary_note(optimum, k, m, _estimate(optimum, k, m)))
+    ]
+
+
 def estimates(optimum: Optimum) -> pd.DataFrame:
     model, theta, rows = optimum.model, optimum.point.theta, []
-    defined = optimum.covariance.diagonal() > 0
     for k, m in _pairs(model):
         value = partial(_component, model, k, m)
-        estimate = value(theta) if k == m or (defined[k] and defined[m]) else np.nan
+        estimate = _estimate(optimum, k, m)
         slope = np.array([value(theta + h) - value(theta - h) for h in 1e-6 * np.eye(len(theta))]) / 2e-6
         note = _boundary_note(optimum, k, m, estimate)
         row: dict[str, Any] = {

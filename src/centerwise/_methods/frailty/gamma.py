@@ -4,7 +4,7 @@ The center effects are log E[W | data], the offsets of EM's M-step. Newton's met
 and its matrix is Louis's observed information with the baselines profiled out.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -18,7 +18,7 @@ from centerwise._methods.frailty.model import CenterEffects, Conditional, Frailt
 from centerwise._runtime.arrays import Floats, Ints
 
 _LEAST_VARIANCE = 1e-12
-_DIFFERENCE = 1e-4
+_DIFFERENCE = 1e-6
 
 
 class AdditiveGamma(FrailtyModel):
@@ -40,9 +40,10 @@ class AdditiveGamma(FrailtyModel):
         return Shapes(np.array([common, xi[1] - common, xi[0] - common]).clip(0) / xi.prod(), xi)
 
     def _data(self, states: Sequence[CauseState]) -> tuple[Ints, Floats]:
-        padding = ((0, 0), (0, 2 - len(states)))
-        hazard = stacked(states, "expected") * np.exp(-stacked(states, "effects"))
-        return np.pad(self.observed.astype(np.int64), padding), np.pad(hazard, padding)
+        events, hazard = np.zeros((len(self.observed), 2), dtype=np.int64), np.zeros((len(self.observed), 2))
+        for k, state in enumerate(states):
+            events[:, k], hazard[:, k] = state.cause.observed, state.expected * np.exp(-state.effects)
+        return events, hazard
 
     def _moments(self, theta: Floats, states: Sequence[CauseState], more: Ints | int = 0) -> Moments:
         (events, hazard), k = self._data(states), len(states)
@@ -65,10 +66,11 @@ class AdditiveGamma(FrailtyModel):
         return Conditional(np.log(moments.mean) - effects, covariance, float(loglik))
 
     def _differences(self, point: Point) -> list[tuple[Moments, Moments]]:
-        moves = _DIFFERENCE * np.eye(len(point.theta))
+        """The E-step a little further along each element of θ, paired with the E-step at θ."""
+        here = self._moments(point.theta, point.states)
         return [
-            (self._moments(point.theta + h, point.states), self._moments(point.theta - h, point.states))
-            for h in moves
+            (self._moments(point.theta + h, point.states), here)
+            for h in _DIFFERENCE * np.eye(len(point.theta))
         ]
 
     def profile(self, point: Point) -> tuple[float, Floats]:
@@ -76,20 +78,20 @@ class AdditiveGamma(FrailtyModel):
         changes = [
             np.sum(above.log_marginal - below.log_marginal) for above, below in self._differences(point)
         ]
-        return point.conditional.merit, np.array(changes) / (2 * _DIFFERENCE)
+        return point.conditional.merit, np.array(changes) / _DIFFERENCE
 
-    def posterior(self, point: Point, theta_covariance: Floats) -> Posterior:
+    def posterior(self, point: Point, theta_covariance: Callable[[], Floats]) -> Posterior:
         """Add the uncertainty in θ, which moves coefficients and effects together (the paper's 14)."""
         given = point.curvature.posterior()
         shared, direct = [], []
         for above, below in self._differences(point):
-            move = np.log(above.mean / below.mean) / (2 * _DIFFERENCE)
+            move = np.log(above.mean / below.mean) / _DIFFERENCE
             step, total = point.curvature.solve(np.zeros(point.curvature.coefficients), move)
             shared.append(step)
             direct.append(total - given.loadings @ step)
         mixing = np.eye(len(given.covariance) + len(shared))
         mixing[: len(given.covariance), len(given.covariance) :] = np.transpose(shared)
-        covariance = mixing @ block_diagonal(given.covariance, theta_covariance) @ mixing.T
+        covariance = mixing @ block_diagonal(given.covariance, theta_covariance()) @ mixing.T
         return Posterior(given.blocks, np.dstack((given.loadings, *direct)), covariance)
 
     def center_effects(self, point: Point, added: Floats, critical: float) -> CenterEffects:
@@ -133,10 +135,10 @@ def _match_moments(second: Floats, third: Floats) -> tuple[Floats, Floats]:
     the lognormal, which the baseline's uncertainty brings.
     """
     low, high = np.full(second.shape, -6.0), np.full(second.shape, 11.0)
-    for _ in range(32):
+    for _ in range(26):
         shape = np.exp((low + high) / 2)
         power = np.sqrt(second / special.polygamma(1, shape))
-        for _ in range(5):
+        for _ in range(4):
             k0, k1, k2 = (special.gammaln(shape + r * power) for r in range(3))
             value = np.maximum(k2 - 2 * k1 + k0, 1e-300)
             slope = 2 * power * (special.digamma(shape + 2 * power) - special.digamma(shape + power))

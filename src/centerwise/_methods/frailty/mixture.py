@@ -12,7 +12,7 @@ from centerwise._runtime.arrays import Floats, Ints
 from centerwise._runtime.jit import kernel
 from centerwise._runtime.threads import chunks, gather
 
-_BAND = 48
+_BAND = 128
 _NEGLIGIBLE = -100.0
 _LOG_ZERO = -1e9
 

@@ -1,7 +1,7 @@
 """What both frailty distributions share: the covariance structures and the fit at fixed variances."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -98,14 +98,15 @@ class FrailtyModel(ABC):
     def draw_center(self, point: Point, center: int, count: int, rng: np.random.Generator) -> Floats:
         """Hazard ratios from one center's joint posterior, given coefficients and baselines."""
 
-    def posterior(self, point: Point, theta_covariance: Floats) -> Posterior:
+    def posterior(self, point: Point, theta_covariance: Callable[[], Floats]) -> Posterior:
         return point.curvature.posterior()
 
     def root(self, theta: Floats) -> Floats:
-        return np.tensordot(theta, self.basis, 1)
+        return self.basis.transpose(1, 2, 0) @ theta
 
     def covariance(self, theta: Floats) -> Floats:
-        return self.root(theta) @ self.root(theta).T
+        root = self.root(theta)
+        return root @ root.T
 
     def without_frailty(self) -> list[CauseState]:
         zeros = [np.zeros(cause.basis.shape[1]) for cause in self.causes]
@@ -131,7 +132,7 @@ class FrailtyModel(ABC):
             lambda k: CauseState(self.causes[k], b[k], effects[:, k], old[k]), range(len(b)), self.size
         )
 
-    def solve(self, theta: Floats, states: list[CauseState]) -> Point:
+    def solve(self, theta: Floats, states: list[CauseState], tolerance: float = _TOLERANCE) -> Point:
         """Newton's method on all coefficients and effects at once, from earlier states."""
         at = self.condition(theta, states)
         edges = np.cumsum([len(state.b) for state in states])
@@ -143,7 +144,7 @@ class FrailtyModel(ABC):
             size = max(
                 np.abs(move).max(), np.abs(shared[: edges[-1]]).max(initial=0) / np.sqrt(self.observed.sum())
             )
-            if size < _TOLERANCE:
+            if size < (tolerance if iteration else _TOLERANCE):
                 return Point(theta, states, at, curvature)
             if not np.isfinite(size):
                 break

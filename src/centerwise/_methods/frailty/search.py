@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from centerwise._methods.frailty.model import FrailtyModel, Point
 from centerwise._runtime.arrays import Floats
 
 _DIFFERENCE = 5e-4
+_DONE = 1e-9
 # A standard deviation this small changes no hazard ratio in its fourth digit.
 _ZERO = 1e-4
 _LARGEST = 30.0
@@ -20,12 +22,17 @@ class Optimum:
     model: FrailtyModel
     point: Point
     loglik: float
-    information: Floats  # of θ
     iterations: int
 
     @property
     def covariance(self) -> Floats:
         return self.model.covariance(self.point.theta)
+
+    @cached_property
+    def information(self) -> Floats:
+        """Of θ, by central differences."""
+        below, above = (_slopes_beside(self.model, self.point, sign * _DIFFERENCE) for sign in (-1, 1))
+        return (below - above + (below - above).T) / (4 * _DIFFERENCE)
 
     def theta_covariance(self) -> Floats:
         """Directions in which the likelihood is flat, as on a boundary, carry no variance."""
@@ -36,32 +43,47 @@ class Optimum:
 
 
 def _slopes_beside(model: FrailtyModel, point: Point, step: float) -> Floats:
+    # This close, one Newton step is as good as convergence.
     moves = step * np.eye(len(point.theta))
-    return np.array([model.profile(model.solve(point.theta + move, point.states))[1] for move in moves])
+    return np.array([model.profile(model.solve(point.theta + move, point.states, 2e-5))[1] for move in moves])
+
+
+def _newton_step(information: Floats, gradient: Floats, reach: float) -> tuple[Floats, float]:
+    """A step that climbs whatever the curvature, and twice the gain that it promises."""
+    values, vectors = np.linalg.eigh((information + information.T) / 2)
+    slope, floor = vectors.T @ gradient, max(1e-6 * np.abs(values).max(), 1e-6)
+    move = slope / np.maximum(np.abs(values), floor)
+    saddle = values < -max(1e3 * floor, 1e-2)
+    move = np.where(saddle, np.copysign(np.maximum(np.abs(move), 0.1 * reach), slope), move)
+    step = vectors @ move
+    return step * reach / max(reach, np.abs(step).max()), float(
+        slope @ move - values[saddle] @ move[saddle] ** 2
+    )
 
 
 def maximise(model: FrailtyModel) -> Optimum:
-    """Newton's method, with the curvature from differences of gradients. It walks away from saddles."""
+    """Quasi-Newton steps, with the curvature measured afresh whenever they stop paying."""
     states = model.without_frailty()
     point = model.solve(model.first_guess(states), states)
     del states
     value, gradient = model.profile(point)
-    information, gain = np.zeros(0), np.inf
-    for iteration in range(1, 101):
-        if gain > 1e-3 or iteration % 3 == 0:
+    information, previous = None, np.inf
+    for iteration in range(1, 201):
+        reach, gain = max(0.5 * np.abs(point.theta).max(), 0.1), np.inf
+        if information is not None:
+            step, gain = _newton_step(information, gradient, reach)
+        # θ = 0 is always stationary, so only measured curvature can tell a boundary from a saddle.
+        if (
+            information is None
+            or gain > 0.3 * previous
+            or (gain < _DONE and np.abs(point.theta).min() < 1e-2)
+        ):
             information = (gradient - _slopes_beside(model, point, _DIFFERENCE)) / _DIFFERENCE
-        values, vectors = np.linalg.eigh((information + information.T) / 2)
-        slope, floor = vectors.T @ gradient, max(1e-6 * np.abs(values).max(), 1e-6)
-        move = slope / np.maximum(np.abs(values), floor)
-        reach = max(0.5 * np.abs(point.theta).max(), 0.1)
-        downhill = values < -max(1e3 * floor, 1e-2)
-        move = np.where(downhill, np.copysign(np.maximum(np.abs(move), 0.1 * reach), slope), move)
-        step, gain = vectors @ move, float(slope @ move - values[downhill] @ move[downhill] ** 2)
-        if gain < 1e-9:
-            return _finish(
-                model, model.solve(point.theta + step * (np.abs(step).max() < 1e-2), point.states), iteration
-            )
-        step *= min(1.0, reach / np.abs(step).max())
+            step, gain = _newton_step(information, gradient, reach)
+        if gain < _DONE:
+            theta = point.theta + step * (np.abs(step).max() < 1e-2)
+            point = model.solve(np.where(np.abs(theta) < _ZERO, 0.0, theta), point.states)
+            return Optimum(model, point, model.profile(point)[0], iteration)
         for _ in range(20):
             trial = model.solve(point.theta + step, point.states)
             trial_value, trial_gradient = model.profile(trial)
@@ -69,20 +91,16 @@ def maximise(model: FrailtyModel) -> Optimum:
             if trial_value >= value - 1e-6 - 1e-11 * abs(value):
                 break
             step /= 2
-        point, value, gradient = trial, trial_value, trial_gradient
+        miss = gradient - trial_gradient - information @ step
+        if abs(miss @ step) > 1e-3 * np.linalg.norm(miss) * np.linalg.norm(step):
+            information = information + np.outer(miss, miss) / (miss @ step)
+        point, value, gradient, previous = trial, trial_value, trial_gradient, gain
         if np.abs(point.theta).max() > _LARGEST:
             break
     raise FitError(
-        "The frailty variances did not converge. There may be too few events, or all may be in one center; "
-        "try structure='independent', or pool the causes."
+        "A frailty variance grows without limit, as it can when one center has all of a cause's events. "
+        "Pool the causes, or try distribution='gamma' or structure='shared'."
     )
-
-
-def _finish(model: FrailtyModel, point: Point, iterations: int) -> Optimum:
-    if (small := np.abs(point.theta) < _ZERO).any():
-        point = model.solve(np.where(small, 0.0, point.theta), point.states)
-    change = _slopes_beside(model, point, -_DIFFERENCE) - _slopes_beside(model, point, _DIFFERENCE)
-    return Optimum(model, point, model.profile(point)[0], (change + change.T) / (4 * _DIFFERENCE), iterations)
 
 
 def profile_limit(optimum: Optimum, component: Callable[[Floats], float], drop: float, sign: int) -> float:
@@ -98,7 +116,7 @@ def profile_limit(optimum: Optimum, component: Callable[[Floats], float], drop: 
 
     def slack(x: Floats) -> tuple[float, Floats]:
         if x.tobytes() not in seen:
-            point = model.solve(np.clip(theta + axes @ x, -_LARGEST, _LARGEST), states[0])
+            point = model.solve(np.clip(theta + axes @ x, -_LARGEST, _LARGEST), states[0], 1e-6)
             states[0], (value, gradient) = point.states, model.profile(point)
             seen[x.tobytes()] = (value - optimum.loglik) / drop + 1, gradient @ axes / drop
         return seen[x.tobytes()]
