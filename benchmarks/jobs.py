@@ -30,3 +30,16 @@ def gamma(cohort, horizon, _):
 
 def gamma_excess(cohort, horizon, _):
     cw.frailty(cohort, horizon=horizon, distribution="gamma").excess_incidence()
+
+
+def cusum(cohort, horizon, _):
+    cw.cusum(cohort, horizon=horizon)
+
+
+def weighted_cusum(cohort, horizon, path):
+    history = path.with_stem("history-" + path.stem)
+    cw.cusum(cohort, horizon=horizon, dependent="transplant", dependent_adjust="score + v", history=history)
+
+
+def charts_alone(cohort, horizon, _):
+    cw.cusum(cohort, horizon=horizon, limit=5)

@@ -38,11 +38,10 @@ if (job == "coxph") {
 } else if (job == "coxme") {
   time <- seconds({
     long <- do.call(rbind, lapply(1:2, function(k) data.frame(
-      time = d$time, event = d$status == k, cause = k, center = d$center, one = k == 1, two = k == 2,
+      time = d$time, event = d$status == k, cause = k, center = d$center, two = k - 1,
       eta = drop(as.matrix(d[grep("^x", names(d))]) %*% coef(stratified(k))))))
-    long$one <- as.numeric(long$one)
-    long$two <- as.numeric(long$two)
-    fit <- coxme(Surv(time, event) ~ offset(eta) + strata(cause) + (one + two | center), long, ties = "breslow")
+    fit <- coxme(Surv(time, event) ~ offset(eta) + strata(cause) + (1 + two | center), long,
+                 ties = "breslow")
   })
   cat(time, VarCorr(fit)$center[1, 1], "\n")
 } else if (job == "frailtyEM") {

@@ -6,16 +6,17 @@ import sys
 import tempfile
 import time
 from importlib.util import find_spec
+from pathlib import Path
 
 from benchmarks import jobs
-from benchmarks.harness import Skipped, agree, apart, ours, r_on, row, simulated
+from benchmarks.harness import Skipped, agree, apart, ours, ours_on, r_on, r_peer, row, simulated
 
 
 def _lifelines(path):
     import pandas as pd
     from lifelines import CoxPHFitter
 
-    data = pd.read_parquet(path).drop(columns="entry")
+    data = pd.read_parquet(path).drop(columns=["entry"])
     began = time.perf_counter()
     fit = CoxPHFitter().fit(data, "time", "status", strata="center")
     return time.perf_counter() - began, fit.params_.iloc[0]
@@ -77,6 +78,24 @@ def gamma():
     coxph_row("Gamma frailty and excess incidence, registry", ours(jobs.gamma_excess, repeats=2, causes=2))
 
 
+def shared_file(name):
+    path = Path(os.environ.get("CENTERWISE_SHARED", Path(__file__).parents[2] / "shared")) / "data" / name
+    if not path.exists():
+        print(f"| {name} skipped: set CENTERWISE_SHARED to the folder of public data | | | | |")
+    return path if path.exists() else None
+
+
+def cusum():
+    coxph_row("CUSUM charts and limits, registry", ours(jobs.cusum, repeats=2))
+    weighted = ours(jobs.weighted_cusum, "sun", repeats=2, patients=100_000, centers=50, design="II")
+    coxph_row("Weighted CUSUM and limits, 100,000 patients with history", weighted)
+    if path := shared_file("surgery.csv"):
+        roles = {"center": "unit", "time": "survtime", "event": "censorid", "entry": "entrytime"}
+        measured = ours_on(jobs.charts_alone, (path, roles | {"adjust": "age + sex + BMI"}, 30), repeats=6)
+        label = "Both charts for 45 hospitals, with reading and fitting"
+        row(label, measured, "R success, one chart each", lambda: r_peer("success", path, 30)[0])
+
+
 def start_up():
     path, arguments, horizon = simulated("he_schaubel", ".csv")
     job = ["srr", path, f"--horizon={horizon}", *(f"--{name}={value}" for name, value in arguments.items())]
@@ -94,4 +113,4 @@ def start_up():
             row(label, (time.perf_counter() - began, None))
 
 
-SUITES = [smr_srr, rmst, lognormal, gamma, start_up]
+SUITES = [smr_srr, rmst, lognormal, gamma, cusum, start_up]

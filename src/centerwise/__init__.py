@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from centerwise import simulate
     from centerwise._inputs.cohort import Cohort
     from centerwise._inputs.formats.source import File
+    from centerwise._methods.cusum import cusum
+    from centerwise._methods.cusum.reference import load_reference
     from centerwise._methods.frailty import frailty
     from centerwise._methods.frailty.correlation import correlation_test
     from centerwise._methods.rmst import rmst
@@ -27,7 +29,9 @@ __all__ = [
     "Result",
     "__version__",
     "correlation_test",
+    "cusum",
     "frailty",
+    "load_reference",
     "rmst",
     "simulate",
     "smr",
@@ -40,6 +44,8 @@ _HOMES = {
     "File": "_inputs.formats.source",
     "Result": "_results.base",
     "correlation_test": "_methods.frailty.correlation",
+    "cusum": "_methods.cusum",
+    "load_reference": "_methods.cusum.reference",
     "frailty": "_methods.frailty",
     "rmst": "_methods.rmst",
     "smr": "_methods.smr",

@@ -8,4 +8,7 @@ METHODS = {
     "rmst": lambda data, horizon, unit=1: cw.rmst(data, horizon=horizon, cause=1),
     "lognormal": lambda data, horizon, unit=1: cw.frailty(data, horizon=horizon).excess_incidence(),
     "gamma": lambda data, horizon, unit=1: cw.frailty(data, horizon=horizon, distribution="gamma"),
+    "cusum": lambda data, horizon, unit=1: cw.cusum(
+        data, horizon=horizon, dependent=2, step=unit, resamples=50
+    ),
 }

@@ -1,13 +1,13 @@
 """One command for each method."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import click
 
 import centerwise as cw
 from centerwise._cli import options as o
-from centerwise._cli.running import analyse, load_cohort
+from centerwise._cli.running import analyse, data_file, load_cohort, say, say_assumed, take
 
 _STAGE2 = o.flag("stage2", "Covariates for a second, unstratified fit.", o.FORMULA)
 _TEST = o.flag("test", "The test of O against E.  [default: midp]", ("midp", "exact", "score"))
@@ -108,3 +108,64 @@ def _frailty(chosen: dict[str, Any]) -> "cw.Result":
 def frailty(**_: Any) -> None:
     """Random center effects for competing causes."""
     analyse(_frailty)
+
+
+DEPENDENT = [
+    o.flag("dependent", "The causes, such as transplant, that remove patients by their risk.", o.Values()),
+    o.flag("dependent-adjust", "Their model's covariates.  [default: --adjust]", o.FORMULA),
+    o.flag("dependent-strata", "A column that stratifies that model."),
+    o.flag("history", "A table of id, time and the values that change.", metavar="FILE"),
+    o.flag("history-time", "Its time column.  [default: --time]"),
+    o.flag("max-weight", "A cap on the weights.", float),
+]
+CHARTS = [
+    o.flag("ratio", "The hazard ratio to detect.  [default: 2]", float),
+    o.flag("false-alarm", "The chance of a false signal in the window, each way.  [default: 0.08]", float),
+    o.flag("begin", "Where the charts start.  [default: the first entry]", o.Structured("time")),
+    o.flag("end", "Where they stop.  [default: the last follow-up]", o.Structured("time")),
+    o.flag("step", "The time step, unless times are dates or whole numbers.", float),
+]
+_LIMITS = [
+    o.flag("restart", "The head start after a signal, as a share of the limit.  [default: 0.5]", float),
+    o.flag("limit", "Your own limit, or two: for worse and for better.", o.Values(click.FLOAT)),
+    o.flag("run-length", "Set limits by the mean time to a false alarm.", float),
+    o.switch("match-case-mix", "Resample each center's limits from patients like its own."),
+    o.flag("resamples", "Pseudo-centers of each size.  [default: 1000]", int),
+    o.flag("reference", "Chart against a saved reference, which also names the columns.", metavar="FILE"),
+    o.flag("save-reference", "Save the reference here. --out saves it as reference.json.", metavar="FILE"),
+]
+
+
+def with_history(chosen: dict[str, Any]) -> None:
+    """The history file is read with the patient file's options, except for the sheet."""
+    if "history" in chosen:
+        names = ("encoding", "separator", "decimal", "date_format")
+        chosen["history"] = cw.File(
+            chosen["history"], **{name: chosen[name] for name in names if name in chosen}
+        )
+
+
+def _cusum(chosen: dict[str, Any]) -> "cw.Result":
+    from centerwise._inputs.cohort import cohort_of
+    from centerwise._inputs.records import Records
+
+    target = chosen.pop("save_reference", None)
+    with_history(chosen)
+    if "reference" in chosen:
+        roles = cw.load_reference(chosen["reference"])._standard.roles
+        roles = replace(replace(roles, adjust=None), **take(chosen, o.COHORT))
+        cohort = cohort_of(Records(data_file(chosen), roles, absent_ok=True))
+        say_assumed(cohort.info)
+    else:
+        cohort = load_cohort(chosen)
+    result = cw.cusum(cohort, **chosen)
+    if target is not None:
+        say(f"Saved the reference to {result.reference.save(target)}")
+    return result
+
+
+@o.with_flags(*o.INPUT, o.HORIZON, o.CAUSE, *DEPENDENT, *CHARTS, *_LIMITS, o.LEVEL, o.SEED, *o.OUTPUT)
+@click.command()
+def cusum(**_: Any) -> None:
+    """Monitor centers over calendar time."""
+    analyse(_cusum)

@@ -44,6 +44,7 @@ class _Commands(click.Group):
         analyses.srr,
         analyses.rmst,
         analyses.frailty,
+        analyses.cusum,
         simulated.simulate,
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},

@@ -11,7 +11,7 @@ import centerwise as cw
 from centerwise._cli import options as o
 from centerwise._cli.running import print_result, require, say, working
 
-DESIGNS = ("he-schaubel", "wang", "dharmarajan", "rueten-budde", "registry")
+DESIGNS = ("he-schaubel", "wang", "dharmarajan", "rueten-budde", "sun", "registry")
 
 
 def _design_options(words: tuple[str, ...], design: Any) -> dict[str, Any]:

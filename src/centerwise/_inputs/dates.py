@@ -84,4 +84,4 @@ def are_packed_dates(values: Floats) -> bool:
 
 def as_timestamps(days: Floats) -> pd.DatetimeIndex:
     seconds = np.where(np.isnan(days), np.iinfo(np.int64).min, np.round(days * 86_400))
-    return pd.DatetimeIndex(seconds.astype(np.int64).astype("datetime64[s]"))
+    return pd.DatetimeIndex(seconds.astype(np.int64).astype("datetime64[s]")).as_unit("us")

@@ -127,13 +127,9 @@ class Evaluator:
         return ast.literal_eval(node)
 
     def _levels(self, factor: Factor, labels: Labels) -> Labels:
-        labels = labels.used()
-        names = [label_text(value) for value in labels.values]
-        if labels.missing.any():
-            labels = Labels(np.where(labels.missing, len(names), labels.codes), [*labels.values, None])
-            names.append(MISSING_LEVEL)
-        order = self._learn("levels", factor.text, lambda: _reference_first(factor, names))
-        return match_levels(Labels(labels.codes, names), order, factor.text)
+        named = named_levels(labels)
+        order = self._learn("levels", factor.text, lambda: _reference_first(factor, named.values))
+        return match_levels(named, order, factor.text)
 
     def _basis(self, factor: Factor, values: Floats) -> list[Floats]:
         from formulaic import transforms
@@ -175,8 +171,13 @@ class Evaluator:
         return columns
 
 
+def named_levels(labels: Labels) -> Labels:
+    """The levels that occur, as text, with missing values as a level of their own."""
+    names = [*map(label_text, labels.values), MISSING_LEVEL]
+    return Labels(np.where(labels.missing, len(names) - 1, labels.codes), names).recoded(names).used()
+
+
 def _reference_first(factor: Factor, names: list[str]) -> list[str]:
-    names = list(dict.fromkeys(names))
     if "ref" not in factor.options:
         return names
     wanted = factor.options["ref"]

@@ -52,10 +52,6 @@ class Factor:
             if isinstance(node, ast.Name) and id(node) not in functions:
                 yield node.id, self.expansion == "C" and node is self.node
 
-    @property
-    def is_center_mean(self) -> bool:
-        return self.text.startswith("center_mean(")
-
 
 @dataclass(frozen=True)
 class Formula:
@@ -82,6 +78,15 @@ def parse_formula(written: str | Sequence[str] | None, columns: Container[str]) 
     terms = [term for piece in pieces for term in _terms(piece.strip(), columns)]
     check_term_count(len(terms), "the formula")
     return Formula(tuple(dict.fromkeys(terms)), written)
+
+
+def column_formula(uses: Sequence[tuple[str, bool]]) -> Formula:
+    """A formula of just these columns, each categorical or not."""
+    factors = [
+        Factor(f"C({name})" if declared else name, ast.Name(name), "C" if declared else None)
+        for name, declared in uses
+    ]
+    return Formula(tuple((factor,) for factor in factors), None)
 
 
 def check_term_count(count: float, cause: str, fix: str = "Use fewer terms.") -> None:

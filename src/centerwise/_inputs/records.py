@@ -59,6 +59,15 @@ class Problems:
             raise InputError(f"There are {len(messages)} problems:{shown}")
 
 
+@dataclass(frozen=True)
+class _Either:
+    first: Table
+    second: Table
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.first or name in self.second
+
+
 class Records:
     def __init__(self, data: object, roles: Roles, absent_ok: bool = False) -> None:
         """`absent_ok` lets a named cause be absent, as it may be from one month's data."""
@@ -102,8 +111,9 @@ class Records:
         self._core_missing = self._find_core_missing()
         self.sample([self.adjust]).design(self.adjust)
 
-    def formula(self, written: str | Sequence[str] | None) -> Formula:
-        return parse_formula(written, self.table)
+    def formula(self, written: str | Sequence[str] | None, other: Table | None = None) -> Formula:
+        """`other` is a second table whose columns the formula may use."""
+        return parse_formula(written, self.table if other is None else _Either(self.table, other))
 
     def _find_core_missing(self) -> dict[str, Flags]:
         roles, times = self.roles, self.times

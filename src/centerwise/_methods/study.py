@@ -32,17 +32,20 @@ class Study:
     fits: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     @classmethod
-    def open(cls, records: Records, horizon: object, formulas: Sequence[Formula]) -> "Study":
+    def open(
+        cls, records: Records, horizon: object, formulas: Sequence[Formula], comparing: bool = True
+    ) -> "Study":
+        """Without `comparing`, the data only meet a standard from elsewhere, and any amount will do."""
         limit = number("horizon", horizon, above=0)
         sample = records.sample(formulas, limit)
         label = records.table.label
-        if sample.count < 2:
+        if comparing and sample.count < 2:
             raise InputError(
                 f"{label} has only one center ({listing([sample.labels[j] for j in sample.present])}) in "
                 "column "
                 f"{records.roles.center!r}, so there is nothing to compare it with."
             )
-        if limit > (longest := float(np.nanmax(records.times.stop))) * (1 + TIE):
+        if comparing and limit > (longest := float(np.nanmax(records.times.stop))) * (1 + TIE):
             raise InputError(
                 f"The horizon {limit:g} is past all follow-up in {label}: the longest is {longest:g}. "
                 f"Give a horizon up to that, in the unit of {records.roles.time!r}."

@@ -79,4 +79,6 @@ def registry(
         }
     )
     true_beta = {name: beta[:causes, k].tolist() for k, name in enumerate(columns)}
-    return Simulation(data, truth, arguments(" + ".join(columns), causes=kinds), _HORIZON, true_beta)
+    return Simulation(
+        data, truth, arguments(" + ".join(columns), causes=kinds, entry="entry"), _HORIZON, true_beta
+    )

@@ -15,7 +15,8 @@ from centerwise._runtime.threads import gather
 class Lognormal(FrailtyModel):
     def penalty(self, theta: Floats) -> Floats:
         values, vectors = np.linalg.eigh(self.covariance(theta))
-        return (vectors * divide(1, values * (values > 1e-13 * values[-1]), 0.0)) @ vectors.T
+        inverse: Floats = (vectors * divide(1, values * (values > 1e-13 * values[-1]), 0.0)) @ vectors.T
+        return inverse
 
     def _inflation(self, theta: Floats, expected: Floats) -> Floats:
         return np.eye(len(self.causes)) + self.covariance(theta) * expected[:, None, :]

@@ -1,0 +1,167 @@
+"""The weighted CUSUM of Sun, Kalbfleisch and Schaubel (2014)."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from centerwise._errors import InputError as InputError
+from centerwise._inference.flags import BETTER, WORSE
+from centerwise._inputs.cohort import Cohort, records_of
+from centerwise._inputs.formats.source import File
+from centerwise._inputs.formula import Formula as Formula
+from centerwise._inputs.formula import column_formula as column_formula
+from centerwise._inputs.history import History as History
+from centerwise._inputs.history import Spells as Spells
+from centerwise._inputs.history import spells as spells
+from centerwise._inputs.records import Records
+from centerwise._inputs.status import Outcome as Outcome
+from centerwise._methods.cusum import models
+from centerwise._methods.cusum.charts import Patients
+from centerwise._methods.cusum.clock import Clock as Clock
+from centerwise._methods.cusum.clock import check_steps as check_steps
+from centerwise._methods.cusum.job import Job
+from centerwise._methods.cusum.limits import Limits as Limits
+from centerwise._methods.cusum.limits import Target as Target
+from centerwise._methods.cusum.limits import calibrate as calibrate
+from centerwise._methods.cusum.options import Options
+from centerwise._methods.cusum.reference import Model as Model
+from centerwise._methods.cusum.reference import Reference, Standard, load_reference
+from centerwise._methods.cusum.result import CUSUMResult, Monitor
+from centerwise._methods.cusum.result import center_key as center_key
+from centerwise._methods.cusum.weights import Weights
+from centerwise._methods.study import Study as Study
+from centerwise._methods.study import check_level
+from centerwise._methods.study import refuse_several_rows as refuse_several_rows
+from centerwise._plots.style import Measure
+from centerwise._results.tables import coefficient_table
+from centerwise._runtime.arrays import Floats as Floats
+from centerwise._runtime.arrays import Ints
+from centerwise._runtime.arrays import divide as divide
+from centerwise._runtime.messages import listing as listing
+from centerwise._runtime.messages import public_call
+from centerwise._runtime.messages import warn as warn
+from centerwise._runtime.options import as_list as as_list
+from centerwise._runtime.threads import gather as gather
+
+MEASURE = Measure("cusum", "O/E", "Risk-adjusted CUSUM")
+_QUANTILES = [0, 0.25, 0.5, 0.75, 0.9, 0.99, 0.999, 1]
+
+
+def cusum(
+    cohort: Any,
+    *,
+    horizon: float | None = None,
+    cause: Any = None,
+    dependent: Any = None,
+    dependent_adjust: str | Sequence[str] | None = None,
+    dependent_strata: str | None = None,
+    history: Any = None,
+    history_time: str | None = None,
+    max_weight: float | None = None,
+    ratio: float = 2,
+    false_alarm: float = 0.08,
+    begin: Any = None,
+    end: Any = None,
+    step: float | None = None,
+    restart: float = 0.5,
+    limit: float | Sequence[float] | None = None,
+    run_length: float | None = None,
+    match_case_mix: bool = False,
+    resamples: int = 1000,
+    reference: Reference | str | os.PathLike[str] | None = None,
+    level: float = 0.95,
+    seed: int = 0,
+    progress: bool | None = None,
+) -> CUSUMResult:
+    """Chart each center's events against those expected, over calendar time, and signal when they part.
+
+    Args:
+        cohort: A `Cohort` with `entry`. With `reference` it may be just a path or a table.
+        horizon: Events count up to this long after entry. Only a reference can stand in for it.
+        cause: The cause to chart, or a list to pool.
+        dependent: The causes, such as transplant, that remove patients according to their risk.
+        dependent_adjust: Their model's covariates, from the cohort or the history. By default the cohort's.
+        dependent_strata: A column whose values each get their own baseline in that model.
+        history: A table or path with the cohort's id, a time (`history_time`) and the changing values.
+        max_weight: A cap on the weights.
+        ratio: The hazard ratio that the charts are tuned to detect.
+        false_alarm: The chance, for each direction, that an average center signals between `begin` and `end`.
+        step: The length of a time step; needed unless times are dates or whole numbers.
+        restart: After a signal the chart goes on from this fraction of its limit.
+        limit: Your own limit, or a pair for worse and better.
+        run_length: Set limits by the mean time to a false alarm instead.
+        match_case_mix: Resample each center's limits from patients like its own.
+        reference: A saved reference, to chart against without refitting.
+        level: The confidence level of the coefficients.
+    """
+    with public_call(progress):
+        options = Options(
+            horizon, cause, dependent, dependent_adjust, dependent_strata, max_weight, ratio, false_alarm,
+            step, restart, run_length, bool(match_case_mix), resamples, seed, history_time, begin, limit,
+        )  # fmt: skip
+        level, saved = check_level(level), None
+        if reference is not None:
+            saved = (reference if isinstance(reference, Reference) else load_reference(reference))._standard
+        options = options.under(saved.options) if saved else options.checked()
+        if saved and not isinstance(cohort, Cohort):
+            records = Records(cohort, replace(saved.roles, adjust=None), absent_ok=True)
+        else:
+            records = records_of(cohort)
+        job = Job(records, options, history, saved)
+        weights, dependent_model = job.weigh()
+        if saved:
+            mortality, risk = saved.mortality, models.risks_under(saved.mortality, job.study)
+        else:
+            mortality, risk = models.fit_mortality(job.study, records.adjust, job.course, weights)
+        first, last = job.window(end)
+        patients = Patients(
+            job.entry - first,
+            job.course.last,
+            job.course.died,
+            risk,
+            mortality.hazard[0],
+            weights,
+            last - first + 1,
+        )
+        limits, stored = job.limits(patients), job.stored_options(first)
+        sides = (BETTER, WORSE) if job.outcome.favorable else (WORSE, BETTER)
+        monitor = Monitor(
+            job.study.sample,
+            patients,
+            job.clock,
+            first,
+            float(np.log(options.ratio)),
+            float(options.restart),
+            sides,
+            limits,
+        )
+        tables = monitor.tables() | {
+            "coefficients": mortality.coefficients(level),
+            "dependent_coefficients": dependent_model.coefficients(level)
+            if dependent_model
+            else coefficient_table([], np.zeros(0), np.zeros(0), level),
+            "weights": _weight_table(weights, job.course.last),
+        }
+        facts = job.describe(tables["centers"], weights, first, last)
+        given = stored | {"end": None if end is None else job.clock.text(last), "level": level}
+        given |= {"history": _path_of(history), "reference": _path_of(reference)}
+        context = job.study.context(MEASURE, [job.outcome], given, **facts)
+        roles = replace(records.roles, adjust=mortality.formula)
+        standard = saved or Standard(
+            roles, stored, job.clock, job.varying, mortality, dependent_model, limits
+        )
+        return CUSUMResult(context, tables, monitor, Reference(standard))
+
+
+def _path_of(value: object) -> str | None:
+    value = value.path if isinstance(value, File) else value
+    return str(value) if isinstance(value, str | os.PathLike) else None
+
+
+def _weight_table(weights: Weights, last: Ints) -> pd.DataFrame:
+    plain, stabilised = (np.quantile(weights.final(last, kind), _QUANTILES) for kind in (False, True))
+    return pd.DataFrame({"quantile": _QUANTILES, "weight": plain, "stabilised": stabilised})

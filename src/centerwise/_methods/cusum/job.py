@@ -1,0 +1,198 @@
+"""From a cohort and options to patients in steps, their weights and their limits."""
+
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from centerwise._errors import InputError
+from centerwise._inputs.formula import column_formula
+from centerwise._inputs.history import History, Spells, spells
+from centerwise._inputs.records import Records
+from centerwise._inputs.status import Outcome
+from centerwise._methods.cusum import models
+from centerwise._methods.cusum.charts import Patients
+from centerwise._methods.cusum.clock import Clock, check_steps
+from centerwise._methods.cusum.limits import Limits, Target, calibrate
+from centerwise._methods.cusum.options import Options
+from centerwise._methods.cusum.reference import Model, Standard
+from centerwise._methods.cusum.result import center_key
+from centerwise._methods.cusum.weights import Weights
+from centerwise._methods.study import Study, refuse_several_rows
+from centerwise._runtime.arrays import Floats, Ints, divide
+from centerwise._runtime.messages import listing, warn
+from centerwise._runtime.options import as_list
+from centerwise._runtime.threads import gather
+
+
+class Job:
+    """One call's data in steps. With a saved standard, nothing here is fitted."""
+
+    def __init__(self, records: Records, options: Options, history: object, saved: Standard | None) -> None:
+        refuse_several_rows(records, "cusum")
+        if records.times.entry is None:
+            raise InputError(
+                "The CUSUM needs each patient's calendar entry: give the Cohort entry=... (--entry)."
+            )
+        self.options, self.saved = options, saved
+        self.outcome: Outcome = records.causes.select(options.cause, options.dependent)
+        removal = records.causes.codes(options.dependent, "dependent")
+        adjust = records.formula(saved.mortality.formula) if saved else records.adjust
+        if records.adjust.terms and records.adjust != adjust:
+            warn(
+                f"The reference adjusts for {adjust.text or 'nothing'}, so the cohort's own adjust is not "
+                "used."
+            )
+        self.history = self._open_history(records, history, bool(removal))
+        self.formula = records.formula(None)
+        if removal:
+            self.formula = (
+                adjust
+                if options.dependent_adjust is None
+                else records.formula(options.dependent_adjust, self.history.table if self.history else None)
+            )
+        if any(
+            "center_mean(" in factor.text
+            for f in (adjust, self.formula)
+            for term in f.terms
+            for factor in term
+        ):
+            raise InputError("The CUSUM cannot use center_mean: later patients would change a chart's past.")
+        self.varying = self._varying()
+        fixed = [use for use in self.formula.columns() if use[0] not in self.varying]
+        if options.dependent_strata is not None:
+            fixed.append((options.dependent_strata, True))
+        self.study = study = Study.open(
+            records, options.horizon, [adjust, column_formula(fixed)], comparing=saved is None
+        )
+        self.clock = (
+            saved.clock
+            if saved
+            else Clock(float(options.step or 1), records.times.dated, options.step is None)
+        )
+        if self.clock.dated != records.times.dated:
+            raise InputError(
+                f"The reference was fitted with entry as {'dates' if self.clock.dated else 'numbers'}; give "
+                "the same here."
+            )
+        follow, horizon = (
+            study.follow,
+            replace(self.clock, implied=False).round_up(np.array([study.follow.horizon]))[0],
+        )
+        check_steps(horizon, "The horizon")
+        inside = follow.exit < follow.end
+        self.clock.round_up(follow.times[follow.exit[inside]])
+        last = np.minimum(replace(self.clock, implied=False).round_up(follow.times)[follow.exit], horizon)
+        died = self.outcome.happened(follow.status) if saved else study.events(self.outcome)
+        steps = saved.mortality.hazard.shape[1] if saved else int(horizon) + 1
+        self.course = models.Course(np.minimum(last, steps - 1), died, np.isin(follow.status, removal), steps)
+        self.entry: Ints = self.clock.round_up(study.sample.sorted(records.times.entry))
+
+    def _open_history(self, records: Records, history: object, weighted: bool) -> History | None:
+        if history is not None and not weighted:
+            raise InputError("history needs dependent: the cause that removes patients, such as transplant.")
+        return None if history is None else History(history, records, self.options.history_time)
+
+    def _varying(self) -> list[str]:
+        if self.saved:
+            if self.saved.varying and self.history is None:
+                raise InputError(
+                    f"The reference's weights need {listing(self.saved.varying)} from a history table "
+                    "(--history)."
+                )
+            return self.saved.varying
+        names = [name for name, _ in self.formula.columns() if self.history and self.history.holds(name)]
+        if self.history and not names:
+            raise InputError(
+                f"dependent_adjust uses no column of {self.history.table.label}. Name the changing values in "
+                "it (--dependent-adjust)."
+            )
+        return list(dict.fromkeys(names))
+
+    def _spells(self) -> Spells:
+        sample, uses = self.study.sample, [use for use in self.formula.columns() if use[0] in self.varying]
+        if self.history and uses:
+            return self.history.read(sample, uses, self.course.last, self.clock.round_up)
+        return spells(
+            self.study.records, sample, np.arange(len(sample)), np.zeros(len(sample), dtype=np.int64), {}
+        )
+
+    def weigh(self) -> tuple[Weights, Model | None]:
+        if not as_list(self.options.dependent):
+            return Weights.none(), None
+        column, rows = self.options.dependent_strata, self._spells()
+        strata = models.read_strata(self.study, column)
+        model = self.saved.dependent if self.saved else None
+        model = model or models.fit_dependent(self.study, self.formula, rows, strata, self.course)
+        return models.weights_under(model, self.formula, rows, strata, self.options.max_weight), model
+
+    def window(self, end: object) -> tuple[int, int]:
+        clock, bounds = replace(self.clock, implied=False), []
+        defaults = self.entry.min(), (self.entry + self.course.last).max()
+        for name, value, default in zip(("begin", "end"), (self.options.begin, end), defaults, strict=True):
+            bounds.append(
+                int(default if value is None else clock.round_up(np.array([clock.read(name, value)]))[0])
+            )
+        if bounds[0] > min(bounds[1], defaults[1]) or bounds[1] < defaults[0]:
+            span = f"{clock.text(int(defaults[0]))} to {clock.text(int(defaults[1]))}"
+            raise InputError(f"Nobody is followed between begin and end. Follow-up runs from {span}.")
+        check_steps(bounds[1] - bounds[0], "The window")
+        return bounds[0], bounds[1]
+
+    def limits(self, patients: Patients) -> Limits:
+        options, sample = self.options, self.study.sample
+        if options.limit is not None:
+            return Limits.fixed(*options.limit_pair()[:: -1 if self.outcome.favorable else 1])
+        if self.saved:
+            return self.saved.limits
+        run_length = None if options.run_length is None else options.run_length / self.clock.step
+        target = Target(
+            float(np.log(options.ratio)), options.false_alarm, run_length, options.resamples, options.seed
+        )
+        centers = np.split(np.arange(len(sample)), sample.bounds[1:-1])
+        expected: Floats = np.array(
+            gather(lambda rows: patients.increments(rows)[0][1].sum(), centers, 100 * len(sample))
+        )
+        keys = [center_key(sample, j) for j in range(sample.count)]
+        return calibrate(patients, sample.bounds, keys, expected, target, options.match_case_mix)
+
+    def stored_options(self, first: int) -> dict[str, Any]:
+        options, written = self.options, self.formula.written
+        return asdict(options) | {
+            "horizon": self.study.follow.horizon,
+            "cause": list(self.outcome.causes),
+            "dependent": as_list(options.dependent) or None,
+            "dependent_adjust": None
+            if options.dependent_adjust is None
+            else list(written)
+            if isinstance(written, tuple)
+            else written,
+            "step": self.clock.step,
+            "begin": None if options.begin is None else self.clock.text(first),
+        }
+
+    def describe(self, centers: pd.DataFrame, weights: Weights, first: int, last: int) -> dict[str, Any]:
+        """Warn if few patients carry the charts, and return the facts for `.info`."""
+        final, notes = weights.final(self.course.last), []
+        inflation = float(divide(centers["variance"].sum(), centers["expected"].sum()))
+        top = np.sort(final**2)[-max(1, len(final) // 100) :].sum() / (final**2).sum()
+        if len(weights.hazard) and top > 0.5 and final.max() > 10:
+            warn(
+                f"A few patients carry the charts: the heaviest 1% hold {top:.0%} of the squared weight, the "
+                "largest "
+                f"weight is {final.max():.3g} and Var/E is {inflation:.3g}. Consider max_weight "
+                "(--max-weight)."
+            )
+        if first - self.entry.min() < self.course.steps - 1:
+            notes.append(
+                "less than one horizon of entries precedes the window, so the charts start with few "
+                "patients at risk"
+            )
+        window = [self.clock.text(first), self.clock.text(last)]
+        return {
+            "window": window,
+            "largest_weight": float(final.max()),
+            "variance_over_expected": inflation,
+            "notes": notes,
+        }

@@ -1,0 +1,164 @@
+"""The reference that charts are drawn against, and its file format."""
+
+import hashlib
+import json
+import os
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from centerwise._errors import InputError
+from centerwise._inputs.design import Coding
+from centerwise._inputs.formula import Formula
+from centerwise._inputs.records import Roles
+from centerwise._methods.cusum.clock import Clock, check_steps
+from centerwise._methods.cusum.limits import Limits
+from centerwise._publish.tables import jsonable
+from centerwise._results.base import Immutable
+from centerwise._results.tables import coefficient_table
+from centerwise._runtime.arrays import Floats
+from centerwise._runtime.memory import require_memory
+from centerwise._runtime.writing import write_text
+from centerwise._version import __version__
+
+_FORMAT = "centerwise CUSUM reference"
+# Raise it only with a migration in load_reference and a sample in tests/stored.
+_FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Model:
+    """A fitted Cox model. Coefficients are for (value - location) / scale; a dropped term has no se."""
+
+    formula: str | list[str] | None
+    state: dict[str, Any]
+    terms: list[str]
+    location: Floats
+    scale: Floats
+    beta: Floats
+    se: Floats
+    strata: list[str]
+    hazard: Floats  # (strata, steps)
+
+    def coding(self, formula: Formula) -> Coding:
+        return Coding(formula, self.state, self.terms, self.location, self.scale)
+
+    def coefficients(self, level: float) -> pd.DataFrame:
+        kept = ~np.isnan(self.se)
+        terms = [term for term, keep in zip(self.terms, kept, strict=True) if keep]
+        return coefficient_table(
+            terms, self.beta[kept] / self.scale[kept], self.se[kept] / self.scale[kept], level
+        )
+
+    def stored(self) -> dict[str, Any]:
+        return vars(self) | {
+            "hazard": [{"steps": row.nonzero()[0], "jumps": row[row != 0]} for row in self.hazard]
+        }
+
+    @classmethod
+    def restored(cls, stored: dict[str, Any], steps: int) -> "Model":
+        shape = len(stored["terms"])
+        arrays = {
+            name: np.array(stored[name], dtype=float).reshape(shape)
+            for name in ("location", "scale", "beta", "se")
+        }
+        require_memory(
+            8 * len(stored["strata"]) * steps, "The reference's baselines", "Use a larger machine."
+        )
+        hazard = np.zeros((len(stored["strata"]), steps))
+        for row, sparse in zip(hazard, stored["hazard"], strict=True):
+            row[sparse["steps"]] = sparse["jumps"]
+        return cls(**{**stored, **arrays, "hazard": hazard})
+
+
+@dataclass(frozen=True)
+class Standard:
+    """`options` are the arguments of `cusum` that the reference fixes."""
+
+    roles: Roles
+    options: dict[str, Any]
+    clock: Clock
+    varying: list[str]  # the columns that come from the history table
+    mortality: Model
+    dependent: Model | None
+    limits: Limits
+
+
+class Reference(Immutable):
+    """The fitted models and limits of a CUSUM, for charting later data. It holds no patient rows."""
+
+    def __init__(self, standard: Standard) -> None:
+        self._standard = standard
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write the reference as JSON, for `load_reference` or `--reference`."""
+        standard = self._standard
+        content = {
+            "cohort": asdict(standard.roles),
+            "options": standard.options,
+            "dated": standard.clock.dated,
+            "steps": standard.mortality.hazard.shape[1],
+            "varying": standard.varying,
+            "mortality": standard.mortality.stored(),
+            "dependent": standard.dependent and standard.dependent.stored(),
+            "limits": vars(standard.limits),
+        }
+        content = jsonable(content)
+        head = {"format": _FORMAT, "format_version": _FORMAT_VERSION, "written_by": __version__}
+        write_text(Path(path), json.dumps({**head, "sha256": _digest(content), **content}, indent=1) + "\n")
+        return Path(path)
+
+    def __repr__(self) -> str:
+        standard = self._standard
+        return f"<CUSUM reference with a horizon of {standard.options['horizon']:g}>"
+
+
+def _digest(content: dict[str, Any]) -> str:
+    # Other JSON tools may rewrite 2.0 as 2, or reorder keys, without changing the meaning.
+    numbers_as_floats = json.loads(json.dumps(content), parse_int=float)
+    return hashlib.sha256(json.dumps(numbers_as_floats, sort_keys=True).encode()).hexdigest()
+
+
+def load_reference(path: str | os.PathLike[str]) -> Reference:
+    """Read a reference that `result.reference.save` wrote."""
+    version = None
+    try:
+        require_memory(20 * Path(path).stat().st_size, f"Reading {path}", "It is not a reference.")
+        content = json.loads(Path(path).read_bytes())
+        version = content.pop("format_version")
+        if content.pop("format") != _FORMAT:
+            raise ValueError("it is another kind of file")
+        if version != _FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format version {version!r}, and centerwise {__version__} reads version "
+                f"{_FORMAT_VERSION}. Upgrade centerwise."
+            )
+        del content["written_by"]
+        if content.pop("sha256") != _digest(content):
+            raise ValueError("its contents do not match its checksum")
+        check_steps(steps := content["steps"], "The reference")
+        mortality, dependent = (
+            Model.restored(m, steps) if (m := content[k]) else None for k in ("mortality", "dependent")
+        )
+        if mortality is None:
+            raise ValueError("it has no mortality model")
+        limits = Limits(
+            **content["limits"] | {"table": np.array(content["limits"]["table"], dtype=float).reshape(-1, 6)}
+        )
+        clock = Clock(float(content["options"]["step"]), content["dated"])
+        roles = Roles(**content["cohort"])
+        return Reference(
+            Standard(roles, content["options"], clock, content["varying"], mortality, dependent, limits)
+        )
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"Cannot open the reference {path}: {error.strerror}.") from None
+    except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
+        raise InputError(
+            f"{path} is damaged, or is not a CUSUM reference of format version {version or _FORMAT_VERSION} "
+            f"({str(error)[:80]}). Restore it from a copy, or fit and save a new one."
+        ) from None

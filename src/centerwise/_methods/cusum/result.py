@@ -1,0 +1,222 @@
+"""Every center's charts, and the result that holds them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from centerwise._inference.flags import BETTER, WORSE, flag_labels
+from centerwise._inputs.labels import identity_key, label_text
+from centerwise._inputs.sample import Sample
+from centerwise._methods.cusum.charts import Patients, chart, signal_steps
+from centerwise._methods.cusum.clock import Clock
+from centerwise._methods.cusum.limits import Limits
+from centerwise._methods.cusum.reference import Reference
+from centerwise._plots import cusum as plots
+from centerwise._results.base import Context, Result
+from centerwise._results.tables import Notes, center_table
+from centerwise._runtime.arrays import Floats, divide
+from centerwise._runtime.messages import track
+from centerwise._runtime.threads import chunks, stream
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True)
+class Monitor:
+    """What any center's charts are drawn from. Pairs are for (high, low) rates; `sides` names them."""
+
+    sample: Sample
+    patients: Patients
+    clock: Clock
+    begin: int
+    theta: float
+    restart: float
+    sides: tuple[str, str]
+    limits: Limits
+
+    def key(self, j: int) -> str:
+        return center_key(self.sample, j)
+
+    def charts(self, j: int) -> tuple[Floats, Floats, Floats, Floats]:
+        """A center's increments, its totals, its two limits by step, and its two restarting charts."""
+        rows = np.arange(*self.sample.bounds[j : j + 2])
+        table, totals = self.patients.increments(rows)
+        if not len(self.patients.weights.hazard):
+            table[2] = table[1]
+        limits = self.limits.over_time(self.key(j), self.patients, rows)
+        values = [
+            chart(table, sign * self.theta, limit, self.restart)
+            for sign, limit in zip((1, -1), limits, strict=True)
+        ]
+        return table, totals, limits, np.array(values)
+
+    def path(self, j: int) -> pd.DataFrame:
+        table, _, limits, values = self.charts(j)
+        observed, expected, variance = np.cumsum(table, axis=1)
+        excess, room = observed - expected, (limits - values) / self.theta
+        columns = {"observed": observed, "expected": expected, "variance": variance, "excess": excess}
+        columns |= {"upper_band": excess + room[0], "lower_band": excess - room[1]}
+        for side in (WORSE, BETTER):
+            columns |= {side: values[self.sides.index(side)], f"limit_{side}": limits[self.sides.index(side)]}
+        return pd.DataFrame({"time": self.clock.show(self.begin + np.arange(self.patients.steps)), **columns})
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        sample, never = self.sample, np.full(self.patients.steps, np.inf)
+
+        def summarise(centers: slice) -> tuple[list[Floats], list[Any]]:
+            rows, signals = [], []
+            for j in range(centers.start, centers.stop):
+                table, totals, limits, values = self.charts(j)
+                peaks = values.max(axis=1)
+                for side, sign in enumerate((1, -1)):
+                    steps = signal_steps(values[side], limits[side])
+                    signals += [(j, step, side, values[side, step], limits[side, step]) for step in steps]
+                    if len(steps):
+                        peaks[side] = chart(table, sign * self.theta, never).max()
+                rows.append(np.concatenate((table.sum(axis=1), totals, peaks, limits[:, -1])))
+            return rows, signals
+
+        batches = chunks(sample.count, 64)
+        parts = list(track(stream(summarise, batches, 100 * len(sample)), "CUSUM charts", len(batches)))
+        observed, expected, variance, events, empirical, largest, *pairs = np.array(
+            [r for rows, _ in parts for r in rows]
+        ).T
+        signals = np.array(sorted(signal for _, found in parts for signal in found)).reshape(-1, 5)
+        center, step, side = signals[:, :3].astype(np.int64).T
+        first, latest = np.full((2, sample.count), np.nan), np.full(sample.count, -1)
+        np.fmin.at(first, (side, center), self.begin + step)
+        np.maximum.at(latest, center, 2 * step + (side == self.sides.index(WORSE)))
+        assessed, notes = (expected > 0) | (observed > 0), Notes([""] * sample.count)
+        notes.add(~assessed, "no time at risk in the window")
+        notes.add(
+            (largest > variance / 2) & (variance > 2 * expected),
+            "one patient's weight carries most of the chart",
+        )
+        if self.limits.entry_steps:
+            known = np.array([self.key(j) in self.limits.by_center for j in range(sample.count)])
+            notes.add(~known, "not in the reference: its limits come from the size table")
+        columns = {
+            "observed": observed,
+            "estimate": divide(observed, expected),
+            "flag": flag_labels(
+                (latest >= 0) & (latest % 2 == 1), (latest >= 0) & (latest % 2 == 0), assessed, False
+            ),
+            "note": notes.texts,
+            "events": events.astype(np.int64),
+            "expected": expected,
+            "variance": variance,
+            "empirical_variance": empirical,
+            "z": divide(observed - expected, np.sqrt(variance)),
+        }
+        for name in (WORSE, BETTER):
+            k = self.sides.index(name)
+            columns |= {
+                f"peak_{name}": pairs[k],
+                f"limit_{name}": pairs[2 + k],
+                f"signal_{name}": self.clock.show(first[k]),
+            }
+        listed = {
+            "center": pd.Series(sample.labels).iloc[sample.present[center]].to_numpy(),
+            "time": self.clock.show(self.begin + step),
+            "direction": np.array(self.sides)[side],
+            "value": signals[:, 3],
+            "limit": signals[:, 4],
+        }
+        sizes = pd.DataFrame(
+            self.limits.table,
+            columns=["size", "observed", "expected", "variance", *(f"limit_{s}" for s in self.sides)],
+        )
+        if not self.limits.entry_steps:
+            sizes.iloc[:, :4] = np.nan  # one limit for every size
+        return {"centers": center_table(sample, columns), "signals": pd.DataFrame(listed), "limits": sizes}
+
+
+def center_key(sample: Sample, j: int) -> str:
+    """A center's name in a reference: the same whether it is read as a number or as text."""
+    label = sample.label(j)
+    return label if isinstance(label, str) and label != label.strip() else identity_key(label)
+
+
+class CUSUMResult(Result):
+    """Each center's observed and expected events over calendar time, with its signals."""
+
+    def __init__(
+        self, context: Context, tables: Mapping[str, pd.DataFrame], monitor: Monitor, reference: Reference
+    ) -> None:
+        super().__init__(context, tables)
+        self._monitor, self._reference = monitor, reference
+
+    @property
+    def signals(self) -> pd.DataFrame:
+        """Every signal: its center, time, direction, value and limit."""
+        return self._tables["signals"].copy()
+
+    @property
+    def limits(self) -> pd.DataFrame:
+        """Control limits by size of center."""
+        return self._tables["limits"].copy()
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """The distribution over patients of the weight at the end of follow-up."""
+        return self._tables["weights"].copy()
+
+    @property
+    def dependent_coefficients(self) -> pd.DataFrame:
+        """The dependent censoring model's coefficients; empty without `dependent`."""
+        return self._tables["dependent_coefficients"].copy()
+
+    @property
+    def reference(self) -> Reference:
+        """The models and limits, to save and use on later data."""
+        return self._reference
+
+    def path(self, center: Any) -> pd.DataFrame:
+        """One center's cumulative O and E, bands, one-sided charts and limits at every step."""
+        return self._monitor.path(self._monitor.sample.position(center))
+
+    def _details(self) -> list[str]:
+        info = self._context.info
+        lines = [
+            f"Window: {info['window'][0]} to {info['window'][1]}; {len(self._tables['signals']):,} signals"
+        ]
+        if info["dependent"]:
+            lines.append(
+                f"Weights: largest {info['largest_weight']:.3g}; Var/E {info['variance_over_expected']:.3g}"
+            )
+        return lines + [f"Note: {note}" for note in info["notes"]]
+
+    def _plots(self) -> dict[str, Callable[..., "Axes"]]:
+        return {
+            "one_sided": partial(self._chart, plots.one_sided, "One-sided CUSUM charts"),
+            "observed_expected": partial(self._chart, plots.observed_expected, "O − E chart"),
+            "risk": self._risk,
+        }
+
+    def _chart(
+        self, draw: Callable[..., "Axes"], title: str, ax: "Axes | None", center: Any = None
+    ) -> "Axes":
+        centers, sample = self._tables["centers"], self._monitor.sample
+        if center is None:  # the one nearest to, or furthest past, a signal for worse
+            center = centers["center"].iloc[(centers["peak_worse"] - centers["limit_worse"]).argmax()]
+        center = sample.label(sample.position(center))
+        signals = self._tables["signals"]
+        return draw(
+            self.path(center),
+            signals[signals["center"] == center],
+            f"{title}: center {label_text(center)}",
+            ax,
+        )
+
+    def _risk(self, ax: "Axes | None") -> "Axes":
+        sample, risk = self._monitor.sample, self._monitor.patients.risk
+        parts = np.split(risk / np.exp(np.log(risk).mean()), sample.bounds[1:-1])
+        rows = [[sample.label(j), *np.percentile(part, [5, 25, 50, 75, 95])] for j, part in enumerate(parts)]
+        return plots.risk_boxes(
+            pd.DataFrame(rows).rename(columns={0: "center"}), "Patients' risk by center", ax
+        )

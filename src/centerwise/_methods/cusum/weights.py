@@ -1,0 +1,126 @@
+"""Inverse probability weights for dependent censoring, computed for one patient at a time."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from centerwise._cox.risksets import RiskSets
+from centerwise._runtime.arrays import Floats, Ints
+from centerwise._runtime.jit import kernel
+
+NO_CAP = 1e100
+
+
+class Weights(NamedTuple):
+    """Patient i has spells bounds[i]:bounds[i + 1], each with a first step and a risk of censoring."""
+
+    bounds: Ints
+    start: Ints
+    risk: Floats
+    stratum: Ints
+    hazard: Floats  # (strata, steps); no strata means no weights
+    cap: float
+
+    @classmethod
+    def none(cls) -> "Weights":
+        empty = np.zeros(0, dtype=np.int64)
+        return cls(empty, empty, np.zeros(0), empty, np.zeros((0, 0)), NO_CAP)
+
+    def final(self, last: Ints, stabilised: bool = False) -> Floats:
+        """Each patient's weight at the last step."""
+        out = np.ones(len(last))
+        if len(self.hazard):
+            _final(self, last, stabilised, out)
+        return out
+
+
+@kernel
+def fill_weights(weights: Weights, i: int, last: int, frozen: bool, out: Floats) -> None:
+    """out[x] = exp(the patient's hazard summed before step x), for x up to `last`."""
+    hazard, weight = weights.hazard[weights.stratum[i]], 1.0
+    stop = weights.bounds[i] + 1 if frozen else weights.bounds[i + 1]
+    for spell in range(weights.bounds[i], stop):
+        for x in range(
+            weights.start[spell], min(weights.start[spell + 1], last + 1) if spell + 1 < stop else last + 1
+        ):
+            out[x] = weight
+            y = weights.risk[spell] * hazard[x]
+            # A step's hazard is nearly always small, and there this series is exact and much faster than exp.
+            series = 1 + y * (
+                1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120 + y * (1 / 720 + y / 5040)))))
+            )
+            weight = min(weight * (series if y < 0.03 else np.exp(y)), weights.cap)
+
+
+@kernel
+def _final(weights: Weights, last: Ints, stabilised: bool, out: Floats) -> None:
+    path = np.zeros(weights.hazard.shape[1])
+    for i in range(len(last)):
+        for frozen in range(1 + stabilised):
+            fill_weights(weights, i, last[i], frozen == 1, path)
+            out[i] *= 1 / path[last[i]] if frozen else path[last[i]]
+
+
+@kernel
+def _couple(
+    weights: Weights, first_row: int, stabilised: bool, first: Ints, last: Ints, time: Ints, by_row: Floats,
+    by_slot: Floats, to_slots: bool,
+) -> None:  # fmt: skip
+    """Add weight × by_row into by_slot, or the other way, over each row's slots."""
+    path, frozen = np.zeros(weights.hazard.shape[1]), np.ones(weights.hazard.shape[1])
+    for i in range(len(last)):
+        if last[i] >= 0:
+            for once in range(1 + stabilised):
+                fill_weights(weights, first_row + i, time[last[i]], once == 1, frozen if once else path)
+            for slot in range(first[i], last[i] + 1):
+                weight = path[time[slot]] / frozen[time[slot]]
+                for k in range(by_row.shape[1]):
+                    if to_slots:
+                        by_slot[slot, k] += weight * by_row[i, k]
+                    else:
+                        by_row[i, k] += weight * by_slot[slot, k]
+
+
+@dataclass(frozen=True)
+class WeightedRiskSets(RiskSets):
+    """Risk sets in which a row's weight changes over time. Slot times are steps, and `first` is given."""
+
+    weights: Weights
+    stabilised: bool
+    first_row: int = 0
+
+    @classmethod
+    def over(cls, sets: RiskSets, stratum: Ints, weights: Weights, stabilised: bool) -> RiskSets:
+        if not len(weights.hazard):
+            return sets
+        return cls(sets.bounds, sets.time, sets.last, sets.bounds[stratum], weights, stabilised)
+
+    def part(self, rows: slice, strata: slice) -> Self:
+        return replace(super().part(rows, strata), first_row=self.first_row + rows.start)
+
+    def _couple(self, by_row: Floats, by_slot: Floats, to_slots: bool) -> None:
+        assert self.first is not None
+        _couple(
+            self.weights,
+            self.first_row,
+            self.stabilised,
+            self.first,
+            self.last,
+            self.time,
+            by_row,
+            by_slot,
+            to_slots,
+        )
+
+    def at_risk(self, weight: Floats, values: Floats | None = None) -> Floats:
+        by_row = weight[:, None] * (1.0 if values is None else values)
+        out = np.zeros((self.slots, by_row.shape[1]))
+        self._couple(by_row, out, True)
+        return out[:, 0] if values is None else out
+
+    def integrate(self, jumps: Floats) -> Floats:
+        by_slot = np.array(jumps[:, None] if jumps.ndim == 1 else jumps)
+        out = np.zeros((len(self.last), by_slot.shape[1]))
+        self._couple(out, by_slot, False)
+        return out[:, 0] if jumps.ndim == 1 else out
