@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from centerwise._cli import analyses, simulated
+from centerwise._cli import analyses, check, simulated
 from centerwise._cli.running import say
 from centerwise._errors import CenterwiseError, CenterwiseWarning, InputError
 from centerwise._version import __version__
@@ -40,6 +40,7 @@ class _Commands(click.Group):
     cls=_Commands,
     commands=[
         simulated.demo,
+        check.check,
         analyses.smr,
         analyses.srr,
         analyses.rmst,

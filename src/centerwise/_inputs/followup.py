@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from centerwise._errors import InputError
-from centerwise._inputs.moments import read_moments
+from centerwise._inputs.moments import Moments, read_moments
 from centerwise._inputs.table import Table
 from centerwise._runtime.arrays import Floats, Ints, run_starts
+from centerwise._runtime.messages import listing, warn
 
 # Times this close, relative to the largest, are tied.
 TIE = 1e-9
@@ -28,6 +29,8 @@ def read_times(table: Table, time: str, start: str | None, entry: str | None) ->
     for name, (values, _) in read.items():
         if np.isinf(values).any():
             table.refuse(name, "is infinite", np.isinf(values), values, "Give the time last seen instead.")
+    if entry is not None:
+        _recognise_serial_dates(table, read, time, entry)
     dated = entry is not None and read[entry].dated
 
     def length(name: str) -> Floats:
@@ -52,6 +55,27 @@ def read_times(table: Table, time: str, start: str | None, entry: str | None) ->
             table.refuse(start, f"is not before {time!r}", empty, table.raw(start), fix)
     in_days = read[time].dated or table.raw(time).dtype.is_temporal()
     return Times(stop, begin, None if entry is None else read[entry].values, dated, in_days or dated)
+
+
+def _recognise_serial_dates(table: Table, read: dict[str, Moments], time: str, entry: str) -> None:
+    """Dates that lost their format are day counts near 45,000 (Excel) or 23,000 (SAS and Stata)."""
+
+    def looks_serial(name: str) -> bool:
+        values = read[name].values[~np.isnan(read[name].values)]
+        return read[name].dated or bool(len(values) and values.min() > 10_000 and values.max() < 60_000)
+
+    serial = [name for name in (entry, time) if not read[name].dated]
+    if not serial or not (looks_serial(time) and looks_serial(entry)):
+        return
+    excel = all(np.nanmin(read[name].values) > 30_000 for name in serial)
+    days = {
+        name: read[name].values - (25_569 if excel else 3653) * (name in serial) for name in (entry, time)
+    }
+    lengths = days[time] - days[entry]
+    if not ((lengths < 0) | (lengths > 10_000)).any():
+        read.update({name: Moments(values, True) for name, values in days.items()})
+        table.source.assumed["dates"] = origin = "Excel day numbers" if excel else "SAS or Stata day numbers"
+        warn(f"{table.label}: the numbers in {listing(serial)} were read as dates ({origin}).")
 
 
 def check_overlap(table: Table, name: str, patient: Ints, times: Times) -> None:

@@ -102,11 +102,11 @@ def natural_order(value: object) -> tuple[Any, ...]:
 
 
 def lookalikes(values: Sequence[Any]) -> list[list[str]]:
-    """Groups of labels that differ only in case, spaces, the encoding of accents or a trailing '.0'."""
+    """Groups of labels that differ only in case, spaces, the width of letters, or a last '.' or '.0'."""
     groups = defaultdict(list)
     for value in values:
         if isinstance(value, str):
-            groups[identity_key("".join(unicodedata.normalize("NFKC", value).casefold().split()))].append(
-                value
-            )
+            groups[
+                identity_key("".join(unicodedata.normalize("NFKC", value).casefold().split()).rstrip("."))
+            ].append(value)
     return [group for group in groups.values() if len(group) > 1]

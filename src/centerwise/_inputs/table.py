@@ -2,6 +2,7 @@
 
 import difflib
 import threading
+import unicodedata
 from collections.abc import Collection, Sequence
 from functools import cached_property
 from typing import Any, NoReturn
@@ -20,6 +21,7 @@ from centerwise._runtime.messages import counted, listing, warn
 
 # Columns beyond this are read again when needed, so that wide files are not held twice.
 _CACHE_BYTES = 600e6
+_FIRST_DAY, _LAST_DAY = -719_000, 2_932_897  # the years 1 and 9999
 _reading = threading.RLock()
 
 
@@ -86,6 +88,17 @@ class Table:
         if dtype.is_nested() or isinstance(dtype, pl.Binary | pl.Time):
             name = self.source.names[position]
             raise InputError(f"{self.label}: column {name!r} holds {dtype}, not numbers, dates or text.")
+        if isinstance(dtype, pl.Date | pl.Datetime):
+            per_day = (
+                1
+                if isinstance(dtype, pl.Date)
+                else 86_400 * 1000 ** ("ms", "us", "ns").index(dtype.time_unit) * 1000
+            )
+            wild = (
+                ~(column.to_physical() / per_day).is_between(_FIRST_DAY, _LAST_DAY).fill_null(True).to_numpy()
+            )
+            if wild.any():
+                self.refuse(self.source.names[position], "has impossible dates", wild, None, "Correct them.")
         if dtype.is_decimal() or isinstance(dtype, pl.Null):
             return column.cast(pl.Float64)
         return column
@@ -167,6 +180,8 @@ class Table:
         return self.trimmed(name, labels, noun)
 
     def trimmed(self, name: str, labels: Labels, noun: str | None) -> Labels:
+        # An accent is the same letter whether it is stored as one character or two.
+        labels = labels.recoded([unicodedata.normalize("NFC", value) for value in labels.values])
         trimmed = [value.strip() or None for value in labels.values]
         alike = lookalikes([value for value in labels.values if value.strip()]) if noun else []
         if alike:

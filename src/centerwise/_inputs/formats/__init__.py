@@ -8,9 +8,19 @@ from centerwise._errors import InputError
 from centerwise._inputs.formats.delimited import Delimited
 from centerwise._inputs.formats.frames import Columnar, Frame
 from centerwise._inputs.formats.source import File, Source
+from centerwise._inputs.formats.statistical import KINDS, Statistical
 
-_BY_START = {b"PAR1": "Parquet", b"ARROW1": "Feather"}
-_BY_SUFFIX = {".parquet": "Parquet", ".feather": "Feather"}
+_BY_START = {
+    b"PAR1": "Parquet",
+    b"ARROW1": "Feather",
+    b"PK\x03\x04": "Excel",
+    b"\xd0\xcf\x11\xe0": "Excel",
+    bytes(12) + b"\xc2\xea\x81\x60": "sas7bdat",
+    b"HEADER RECORD*******LIB": "xport",
+    b"<stata_dta>": "dta",
+    b"$FL2": "sav",
+    b"$FL3": "sav",
+}
 
 
 def open_source(data: object, wanted: Collection[str] = ()) -> Source:
@@ -29,7 +39,14 @@ def open_source(data: object, wanted: Collection[str] = ()) -> Source:
         raise InputError(f"Cannot open {path}: {getattr(error, 'strerror', None) or error}.") from None
     # The content decides: files are often saved under another format's extension.
     kind = next((kind for mark, kind in _BY_START.items() if start.startswith(mark)), None)
-    kind = kind or _BY_SUFFIX.get(path.suffix.lower())
+    if kind is None and path.suffix.lower() == ".dta" and b"\0" in start:
+        kind = "dta"  # Stata's older formats have no signature
+    if kind == "Excel":
+        from centerwise._inputs.formats.excel import Workbook
+
+        return Workbook(data, wanted)
+    if kind in KINDS:
+        return Statistical(data, kind)
     if kind in ("Parquet", "Feather"):
         return Columnar(data, kind)
     return Delimited(data, wanted)

@@ -14,6 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+MIXED = "utf-8 with stray bytes in cp1252"
 _PIECE = 1 << 24
 # The text and its parsed columns are held together.
 _WORKING_COPIES = 2.5
@@ -56,13 +57,25 @@ def detect_encoding(data: bytes) -> str:
     for parity, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
         if head[parity::2].count(0) > len(head) / 4 > 10 * head[1 - parity :: 2].count(0):
             return encoding
-    return "utf-8" if _is_utf8(data) else "cp1252"
+    if _is_utf8(data):
+        return "utf-8"
+    # Real cp1252 text almost never forms UTF-8 sequences, so many of them mean UTF-8 with stray bytes.
+    text = data[:_PIECE].decode(errors="replace")
+    strays = text.count("\ufffd")
+    return MIXED if len(text) - len(text.encode("ascii", "ignore")) > 2 * strays else "cp1252"
+
+
+def _decode(data: bytes, encoding: str) -> str:
+    if encoding != MIXED:
+        return data.decode(encoding)
+    strays = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+    return data.decode(errors="surrogateescape").translate(strays)
 
 
 def to_utf8(data: bytes, encoding: str, label: str) -> bytes:
-    if codecs.lookup(encoding).name != "utf-8" or not _is_utf8(data):
+    if encoding == MIXED or codecs.lookup(encoding).name != "utf-8" or not _is_utf8(data):
         try:
-            data = data.decode(encoding).encode()
+            data = _decode(data, encoding).encode()
         except UnicodeError as error:
             line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise InputError(

@@ -29,23 +29,23 @@ _COMMA_NUMBER = re.compile(r"\s*[-+]?[\d.]*\d,\d+\s*")
 @kernel
 def _is_regular(data: NDArray[np.uint8], separator: int, width: int) -> bool:
     """Is every line one record of `width` fields, with quotes only around whole fields?"""
-    fields, quoted, previous = 1, False, 10
+    fields, quoted, previous, blank = 1, False, 10, True
     for byte in data:
         if byte == 34:
             if not quoted and previous != separator and previous != 10 and previous != 34:
                 return False
             quoted = not quoted
         elif byte == 10:
-            if quoted or fields != width:
+            if quoted or blank or fields != width:
                 return False
-            fields = 1
+            fields, blank = 1, True
         elif not quoted:
             if byte == separator:
                 fields += 1
             elif previous == 34:
                 return False
-        previous = byte
-    return not quoted and (fields == width or previous == 10)
+        previous, blank = byte, blank and (byte <= 34 or byte == separator)
+    return not quoted and ((fields == width and not blank) or previous == 10)
 
 
 def _split_lines(lines: Sequence[str], separator: str) -> list[list[str]]:
@@ -72,10 +72,10 @@ class Delimited(FileSource):
             self._find_layout(data, file, wanted)
         self._unread: bytes | None = data
         self._lines: Ints | None = None
-        if self._encoding == "cp1252" and not file.encoding:
+        if "cp1252" in self._encoding and not file.encoding:
             warn(
-                f"{self.label} is not UTF-8, so it was read as cp1252 (Western European Windows). If "
-                "names look wrong, pass its encoding."
+                f"{self.label} is not UTF-8, so it was read as {self._encoding} (Western European Windows). "
+                "If names look wrong, pass its encoding."
             )
 
     def _find_layout(self, data: bytes, file: File, wanted: Collection[str]) -> None:

@@ -1,0 +1,41 @@
+"""The script that reads one SAS, Stata or SPSS file. It takes a JSON request on standard input.
+
+It answers with a line of JSON about the file, then any columns asked for as an Arrow stream.
+"""
+
+import json
+import sys
+from typing import Any
+
+import pyreadstat
+
+
+def _answer(request: dict[str, Any], encoding: str | None) -> None:
+    names = request["names"]
+    options = (
+        {"metadataonly": True, "output_format": "dict"}
+        if names is None
+        else {"usecols": names, "output_format": "polars"}
+    )
+    frame, meta = getattr(pyreadstat, f"read_{request['kind']}")(
+        request["path"], encoding=encoding, **options
+    )
+    labels = {name: list(pairs.items()) for name, pairs in meta.variable_value_labels.items()}
+    about = {"names": meta.column_names, "rows": meta.number_rows, "labels": labels, "encoding": encoding}
+    sys.stdout.buffer.write(json.dumps(about, default=str).encode() + b"\n")
+    if names is not None:
+        import polars as pl
+
+        pl.DataFrame({f"c{k}": frame[name] for k, name in enumerate(names)}).write_ipc_stream(
+            sys.stdout.buffer
+        )
+
+
+if __name__ == "__main__":
+    asked = json.load(sys.stdin)
+    try:
+        _answer(asked, asked["encoding"])
+    except (UnicodeError, pyreadstat.ReadstatError) as error:
+        if asked["encoding"] or not (isinstance(error, UnicodeError) or "encod" in str(error)):
+            raise
+        _answer(asked, "cp1252")
