@@ -1,25 +1,37 @@
 """Run simulation studies and rewrite their pages in docs/validation:  python -m validation [STUDY ...]"""
 
+import argparse
 import io
 import os
 import sys
-from contextlib import redirect_stdout
+from contextlib import nullcontext, redirect_stdout
 from importlib import import_module
 from pathlib import Path
 
+from centerwise._runtime.cluster import on_cluster
 from validation.harness import PAGES
 
 HERE = Path(__file__).parent
 STUDIES = sorted(path.stem for path in HERE.glob("[a-z]*.py") if path.stem != "harness")
 
+
+def write(name):
+    print(f"Running {name} ...", file=sys.stderr)
+    study = import_module(f"validation.{name}")
+    with redirect_stdout(io.StringIO()) as page:
+        print(f"{study.__doc__}\n`python -m validation {name}` writes this page. All data are simulated.")
+        study.main()
+    (PAGES / f"{name.replace('_', '-')}.md").write_text(page.getvalue(), "utf-8")
+
+
 if __name__ == "__main__":
-    if not set(sys.argv[1:]) <= set(STUDIES):
-        sys.exit(f"The studies are: {', '.join(STUDIES)}")
+    parser = argparse.ArgumentParser("python -m validation")
+    parser.add_argument("studies", nargs="*", help=", ".join(STUDIES))
+    parser.add_argument("--scheduler", help="a Dask scheduler whose workers can import this folder")
+    given = parser.parse_args()
+    if not set(given.studies) <= set(STUDIES):
+        parser.error(f"The studies are: {', '.join(STUDIES)}")
     os.environ["CENTERWISE_THREADS"] = "1"  # the replicates already fill the cores
-    for name in sys.argv[1:] or STUDIES:
-        print(f"Running {name} ...", file=sys.stderr)
-        study = import_module(f"validation.{name}")
-        with redirect_stdout(io.StringIO()) as page:
-            print(f"{study.__doc__}\n`python -m validation {name}` writes this page. All data are simulated.")
-            study.main()
-        (PAGES / f"{name.replace('_', '-')}.md").write_text(page.getvalue(), "utf-8")
+    with on_cluster(given.scheduler) if given.scheduler else nullcontext():
+        for name in given.studies or STUDIES:
+            write(name)

@@ -14,7 +14,8 @@ PAGES = Path(__file__).parent.parent / "docs/validation"
 
 
 def _quietly(function, seeds):
-    with warnings.catch_warnings():
+    # The replicates fill the cluster, so each one resamples where it is.
+    with warnings.catch_warnings(), parallel_config(backend="sequential"):
         warnings.simplefilter("ignore", cw.CenterwiseWarning)
         return [function(int(seed)) for seed in seeds]
 
@@ -22,14 +23,8 @@ def _quietly(function, seeds):
 def replicate(function, count):
     """function(seed) for seeds 0..count-1, as an array. A failed fit stops the study."""
     batches = np.array_split(np.arange(count), min(count, 20))
-    with parallel_config(n_jobs=-1):
-        return np.array(
-            [
-                value
-                for batch in Parallel()(delayed(_quietly)(function, b) for b in batches)
-                for value in batch
-            ]
-        )
+    results = Parallel(n_jobs=-1)(delayed(_quietly)(function, batch) for batch in batches)
+    return np.array([value for batch in results for value in batch])
 
 
 def table(title, header, rows):
@@ -61,13 +56,13 @@ def covers(table, truth):
     return ((table.lower.to_numpy() <= truth) & (truth <= table.upper.to_numpy())).astype(float)
 
 
-def average_centers(mortality, seed, centers=600, spread=0.0, planted=0.0, censoring=0.3):
-    """Centers of 25 to 400 patients (log-uniform) that differ in case mix, with a horizon of 1.
+def average_centers(mortality, seed, centers=600, spread=0.0, planted=0.0, censoring=0.3, sizes=(25, 400)):
+    """Centers of log-uniform sizes that differ in case mix, with a horizon of 1.
 
     Returns the cohort and which centers were planted at a hazard ratio of 2.5.
     """
     rng = np.random.default_rng(seed)
-    sizes = np.exp(rng.uniform(np.log(25), np.log(400), centers)).round().astype(int)
+    sizes = np.exp(rng.uniform(*np.log(sizes), centers)).round().astype(int)
     center = np.repeat(np.arange(centers), sizes)
     n, outlying = len(center), np.arange(centers) < planted * centers
     x, group = rng.normal(rng.normal(0, 0.2, centers)[center]), rng.binomial(1, 0.5, n)

@@ -10,13 +10,16 @@ if TYPE_CHECKING:
     from centerwise import simulate
     from centerwise._inputs.cohort import Cohort
     from centerwise._inputs.formats.source import File
+    from centerwise._methods.comparison import compare
     from centerwise._methods.cusum import cusum
     from centerwise._methods.cusum.reference import load_reference
+    from centerwise._methods.diagnostics import diagnostics
     from centerwise._methods.frailty import frailty
     from centerwise._methods.frailty.correlation import correlation_test
     from centerwise._methods.rmst import rmst
     from centerwise._methods.smr import smr
     from centerwise._methods.srr import srr
+    from centerwise._report.profile import profile
     from centerwise._results.base import Result
 
 __all__ = [
@@ -28,10 +31,13 @@ __all__ = [
     "InputError",
     "Result",
     "__version__",
+    "compare",
     "correlation_test",
     "cusum",
+    "diagnostics",
     "frailty",
     "load_reference",
+    "profile",
     "rmst",
     "simulate",
     "smr",
@@ -45,6 +51,9 @@ _HOMES = {
     "Result": "_results.base",
     "correlation_test": "_methods.frailty.correlation",
     "cusum": "_methods.cusum",
+    "compare": "_methods.comparison",
+    "diagnostics": "_methods.diagnostics",
+    "profile": "_report.profile",
     "load_reference": "_methods.cusum.reference",
     "frailty": "_methods.frailty",
     "rmst": "_methods.rmst",

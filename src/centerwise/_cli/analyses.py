@@ -1,38 +1,114 @@
 """One command for each method."""
 
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
 import click
 
 import centerwise as cw
 from centerwise._cli import options as o
-from centerwise._cli.running import analyse, data_file, load_cohort, say, say_assumed, take
+from centerwise._cli.running import Chosen, analyse, data_file, load_cohort, say, take
 
 _STAGE2 = o.flag("stage2", "Covariates for a second, unstratified fit.", o.FORMULA)
 _TEST = o.flag("test", "The test of O against E.  [default: midp]", ("midp", "exact", "score"))
 
 
-def _ratio(method: str) -> None:
-    analyse(lambda chosen: getattr(cw, method)(load_cohort(chosen), **chosen))
+_BAYES = o.flag(
+    "bayes",
+    "Report posterior ratios, flagged by: interval, screening, severe, or RATIO:P,...",
+    o.Structured("rule"),
+)
+_FLAGGING = [
+    *o.RULE,
+    o.LEVEL,
+    o.switch("ranks", "Add each center's rank and its interval."),
+    o.switch("reliability", "Add the inter-unit reliability."),
+    o.flag("resamples", "Bootstrap draws.  [default: 1000 for ranks, 200 for reliability]", int),
+    *o.RESAMPLING,
+]
+
+
+def _bayes_rule(given: Any) -> Any:
+    if not isinstance(given, str) or ":" not in given:
+        return None if given == "interval" else given
+    return [[click.FLOAT(value) for value in pair.split(":")] for pair in given.split(",")]
+
+
+def _ratio(method: str, cohort: "cw.Cohort", chosen: Chosen) -> "cw.Result":
+    rule, bayes = take(chosen, o.RULE), chosen.pop("bayes", None)
+    ranks, reliability = chosen.pop("ranks", False), chosen.pop("reliability", False)
+    draws: Chosen = {name: chosen.pop(name) for name in ("resamples", "seed") if name in chosen}
+    if bayes is not None and rule:
+        raise cw.InputError("--bayes is a flagging rule of its own, so leave out --null and --multiplicity.")
+    fit = getattr(cw, method)(cohort, **chosen)
+    fit = fit.reflag(**rule) if rule else fit
+    result: cw.Result = fit if bayes is None else fit.bayes(_bayes_rule(bayes))
+    if ranks:
+        result = result._with(tables={"ranks": fit.ranks(**draws)}, options={"ranks": True, **draws})
+    if reliability:
+        found = fit.reliability(**draws)
+        result = result._with(
+            tables={"reliability": found.centers}, options={"reliability": True, **draws}, line=repr(found),
+            facts={"iur": found.iur},
+        )  # fmt: skip
+    return result
 
 
 @o.with_flags(
-    *o.INPUT, o.HORIZON, o.CAUSE, o.TIMES, _TEST, _STAGE2, o.TIES, o.min_size(1), o.LEVEL, *o.OUTPUT
+    *o.INPUT,
+    o.HORIZON,
+    o.CAUSE,
+    o.TIMES,
+    _TEST,
+    _STAGE2,
+    o.TIES,
+    o.min_size(1),
+    _BAYES,
+    *_FLAGGING,
+    *o.OUTPUT,
 )
 @click.command()
 def smr(**_: Any) -> None:
     """Observed against expected events at each center."""
-    _ratio("smr")
+    analyse(partial(_ratio, "smr"))
 
 
 @o.with_flags(
-    *o.INPUT, o.HORIZON, o.CAUSE, o.TIMES, o.VARIANCE, o.INTERVAL, o.TIES, o.min_size(20), o.LEVEL, *o.OUTPUT
+    *o.INPUT,
+    o.HORIZON,
+    o.CAUSE,
+    o.TIMES,
+    o.VARIANCE,
+    o.INTERVAL,
+    o.TIES,
+    o.min_size(20),
+    *_FLAGGING,
+    *o.OUTPUT,
 )
 @click.command()
 def srr(**_: Any) -> None:
     """Directly standardized ratios, fit for ranking."""
-    _ratio("srr")
+    analyse(partial(_ratio, "srr"))
+
+
+_DRAWS = o.flag("resamples", "Bootstrap draws.  [default: 1000]", int)
+
+
+@o.with_flags(
+    *o.INPUT, o.HORIZON, o.CAUSE, o.min_size(20), *o.RULE, o.LEVEL, _DRAWS, *o.RESAMPLING, *o.OUTPUT
+)
+@click.command()
+def compare(**_: Any) -> None:
+    """Where the SMR and the SRR disagree."""
+    analyse(lambda cohort, chosen: cw.compare(cohort, **chosen))
+
+
+@o.with_flags(*o.INPUT, o.HORIZON, o.CAUSE, o.LEVEL, *o.OUTPUT)
+@click.command()
+def diagnostics(**_: Any) -> None:
+    """Check case mix, follow-up and the risk model."""
+    analyse(lambda cohort, chosen: cw.diagnostics(cohort, **chosen))
 
 
 _CENSORING = [
@@ -45,12 +121,12 @@ _CENSORING = [
 
 
 @o.with_flags(
-    *o.INPUT, o.HORIZON, o.CAUSE, *_CENSORING, o.VARIANCE, o.INTERVAL, o.min_size(25), o.LEVEL, *o.OUTPUT
+    *o.INPUT, o.HORIZON, o.CAUSE, *_CENSORING, o.VARIANCE, o.INTERVAL, o.min_size(25), *_FLAGGING, *o.OUTPUT
 )
 @click.command()
 def rmst(**_: Any) -> None:
     """How long patients stay event-free, by center."""
-    _ratio("rmst")
+    analyse(partial(_ratio, "rmst"))
 
 
 _FRAILTY = [
@@ -71,12 +147,12 @@ _FRAILTY = [
     o.switch("excess-incidence", "Make excess cumulative incidence the main table."),
     o.TIMES,
     o.flag("incidence-variance", "The errors of excess incidence.  [default: delta]", ("delta", "bootstrap")),
-    o.flag("resamples", "Bootstrap draws.  [default: 1000]", int),
-    o.SEED,
+    _DRAWS,
+    *o.RESAMPLING,
 ]
 
 
-def by_cause(given: Any) -> dict[str, Any]:
+def _by_cause(given: Any) -> dict[str, Any]:
     if isinstance(given, dict):
         return given
     pairs = [str(pair).partition("=") for pair in ([given] if isinstance(given, str) else given)]
@@ -85,21 +161,20 @@ def by_cause(given: Any) -> dict[str, Any]:
     return {cause.strip(): formula for cause, _, formula in pairs}
 
 
-def _frailty(chosen: dict[str, Any]) -> "cw.Result":
+def _frailty(cohort: "cw.Cohort", chosen: Chosen) -> "cw.Result":
     from centerwise._methods.frailty.correlation import score_test
 
-    cohort, as_main = load_cohort(chosen), chosen.pop("excess_incidence", False)
+    as_main = chosen.pop("excess_incidence", False)
     names = ("times", "incidence_variance", "resamples", "seed")
     incidence = {name.removeprefix("incidence_"): chosen.pop(name) for name in names if name in chosen}
-    fit = cw.frailty(cohort, adjust=by_cause(chosen.pop("cause_adjust", {})), **chosen)
+    fit = cw.frailty(cohort, adjust=_by_cause(chosen.pop("cause_adjust", {})), **chosen)
     causes = fit._optimum.model.causes
     excess = fit.excess_incidence(**incidence)
-    result = (excess if as_main else fit)._with_companion(
-        fit if as_main else excess, excess_incidence=as_main
-    )
+    main, other = (excess, fit) if as_main else (fit, excess)
+    result = main._with(companions=[other], options=excess._context.options | {"excess_incidence": as_main})
     if len(causes) == 2 and causes[0].sample.count > 2:
         test = score_test(*causes)
-        return result._with_line(test.summary(), score_test=asdict(test))
+        return result._with(line=test.summary(), facts={"score_test": asdict(test)})
     return result
 
 
@@ -110,21 +185,6 @@ def frailty(**_: Any) -> None:
     analyse(_frailty)
 
 
-DEPENDENT = [
-    o.flag("dependent", "The causes, such as transplant, that remove patients by their risk.", o.Values()),
-    o.flag("dependent-adjust", "Their model's covariates.  [default: --adjust]", o.FORMULA),
-    o.flag("dependent-strata", "A column that stratifies that model."),
-    o.flag("history", "A table of id, time and the values that change.", metavar="FILE"),
-    o.flag("history-time", "Its time column.  [default: --time]"),
-    o.flag("max-weight", "A cap on the weights.", float),
-]
-CHARTS = [
-    o.flag("ratio", "The hazard ratio to detect.  [default: 2]", float),
-    o.flag("false-alarm", "The chance of a false signal in the window, each way.  [default: 0.08]", float),
-    o.flag("begin", "Where the charts start.  [default: the first entry]", o.Structured("time")),
-    o.flag("end", "Where they stop.  [default: the last follow-up]", o.Structured("time")),
-    o.flag("step", "The time step, unless times are dates or whole numbers.", float),
-]
 _LIMITS = [
     o.flag("restart", "The head start after a signal, as a share of the limit.  [default: 0.5]", float),
     o.flag("limit", "Your own limit, or two: for worse and for better.", o.Values(click.FLOAT)),
@@ -136,36 +196,30 @@ _LIMITS = [
 ]
 
 
-def with_history(chosen: dict[str, Any]) -> None:
-    """The history file is read with the patient file's options, except for the sheet."""
-    if "history" in chosen:
-        names = ("encoding", "separator", "decimal", "date_format")
-        chosen["history"] = cw.File(
-            chosen["history"], **{name: chosen[name] for name in names if name in chosen}
-        )
-
-
-def _cusum(chosen: dict[str, Any]) -> "cw.Result":
+def _monitored(chosen: Chosen) -> "cw.Cohort":
+    """A reference names the columns, so next month's command needs only the file."""
     from centerwise._inputs.cohort import cohort_of
     from centerwise._inputs.records import Records
 
+    if "reference" not in chosen:
+        return load_cohort(chosen)
+    roles = cw.load_reference(chosen["reference"])._standard.roles
+    roles = replace(replace(roles, adjust=None), **take(chosen, o.COHORT))
+    return cohort_of(Records(data_file(chosen), roles, absent_ok=True))
+
+
+def _cusum(cohort: "cw.Cohort", chosen: Chosen) -> "cw.Result":
     target = chosen.pop("save_reference", None)
-    with_history(chosen)
-    if "reference" in chosen:
-        roles = cw.load_reference(chosen["reference"])._standard.roles
-        roles = replace(replace(roles, adjust=None), **take(chosen, o.COHORT))
-        cohort = cohort_of(Records(data_file(chosen), roles, absent_ok=True))
-        say_assumed(cohort.info)
-    else:
-        cohort = load_cohort(chosen)
     result = cw.cusum(cohort, **chosen)
     if target is not None:
         say(f"Saved the reference to {result.reference.save(target)}")
     return result
 
 
-@o.with_flags(*o.INPUT, o.HORIZON, o.CAUSE, *DEPENDENT, *CHARTS, *_LIMITS, o.LEVEL, o.SEED, *o.OUTPUT)
+@o.with_flags(
+    *o.INPUT, o.HORIZON, o.CAUSE, *o.DEPENDENT, *o.CHARTS, *_LIMITS, o.LEVEL, *o.RESAMPLING, *o.OUTPUT
+)
 @click.command()
 def cusum(**_: Any) -> None:
     """Monitor centers over calendar time."""
-    analyse(_cusum)
+    analyse(_cusum, _monitored)

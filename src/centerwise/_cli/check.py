@@ -19,7 +19,7 @@ def check(**_: Any) -> None:
     cohort that they give, or all of its problems at once.
     """
     with working() as chosen:
-        from centerwise._cli.terminal import printable
+        from centerwise._runtime.messages import printable
 
         lines = _cohort(chosen) if {"center", "time", "event"} & set(chosen) else _columns(chosen)
         click.echo(printable("\n".join(lines)))

@@ -34,6 +34,11 @@ def settings(context: click.Context) -> dict[str, Any]:
                 near = difflib.get_close_matches(name, known, n=1)
                 hint = f" Did you mean {near[0]!r}?" if near else ""
                 raise InputError(f"{path.name} has the unknown key {key!r}.{hint}")
+            if name == "scheduler":
+                raise InputError(
+                    f"{path.name} names a scheduler, which would receive patient data. Give it as "
+                    "--scheduler."
+                )
             if name in own:
                 chosen[name] = _converted(own[name], value, path, context)
     return chosen | given

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from centerwise._cli import analyses, check, simulated
+from centerwise._cli import analyses, check, profiling, simulated
 from centerwise._cli.running import say
 from centerwise._errors import CenterwiseError, CenterwiseWarning, InputError
 from centerwise._version import __version__
@@ -39,13 +39,16 @@ class _Commands(click.Group):
 @click.group(
     cls=_Commands,
     commands=[
-        simulated.demo,
+        profiling.demo,
+        profiling.profile,
         check.check,
         analyses.smr,
         analyses.srr,
         analyses.rmst,
         analyses.frailty,
         analyses.cusum,
+        analyses.compare,
+        analyses.diagnostics,
         simulated.simulate,
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},

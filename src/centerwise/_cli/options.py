@@ -99,14 +99,49 @@ VARIANCE = flag("variance", "Whether to count every source of error.  [default: 
 SEED = flag("seed", "The seed of all resampling.  [default: 0]", int)
 OUT = flag("out", "A folder for the report, the workbook, each table and run.json.", metavar="DIR")
 PROGRESS = switch("progress", "Report on long work.  [default: on]")
-OUTPUT = [
-    flag("format", "What to print.  [default: table]", ("table", "csv", "json")),
-    OUT,
-    PROGRESS,
-    CONFIG,
-    *FILE,
+FORMAT = flag("format", "What to print.  [default: table]", ("table", "csv", "json"))
+FIGURES = flag("figures", "The figure files under --out, or none.  [default: png,svg,pdf]", Values())
+DISCLOSURE = [
+    flag("suppress", "Hide counts from 1 to one less than this, and what would reveal them.", int),
+    switch("anonymize", "Replace center names by codes."),
+    flag("key", "The file of codes, read if it exists.  [default: DIR-key.csv]", metavar="FILE"),
+    flag("only", "Write the copy for this center, with the others unnamed.", Structured("center")),
+]
+OUTPUT = [FORMAT, OUT, FIGURES, *DISCLOSURE, PROGRESS, CONFIG, *FILE]
+RESAMPLING = [
+    SEED,
+    flag("scheduler", "Resample on this Dask cluster; patient data go to its workers.", metavar="ADDRESS"),
+]
+RULE = [
+    flag(
+        "null",
+        "What centers are tested against.  [default: theoretical]",
+        ("theoretical", "empirical", "individualized", "overdispersed"),
+    ),
+    flag(
+        "multiplicity",
+        "The allowance for testing many centers.  [default: none]",
+        ("none", "fdr", "bonferroni"),
+    ),
 ]
 
 
 def min_size(default: int) -> click.Option:
     return flag("min-size", f"Centers with fewer patients are not assessed.  [default: {default}]", int)
+
+
+DEPENDENT = [
+    flag("dependent", "The causes, such as transplant, that remove patients by their risk.", Values()),
+    flag("dependent-adjust", "Their model's covariates.  [default: --adjust]", FORMULA),
+    flag("dependent-strata", "A column that stratifies that model."),
+    flag("history", "A table of id, time and the values that change.", metavar="FILE"),
+    flag("history-time", "Its time column.  [default: --time]"),
+    flag("max-weight", "A cap on the weights.", float),
+]
+CHARTS = [
+    flag("ratio", "The hazard ratio to detect.  [default: 2]", float),
+    flag("false-alarm", "The chance of a false signal in the window, each way.  [default: 0.08]", float),
+    flag("begin", "Where the charts start.  [default: the first entry]", Structured("time")),
+    flag("end", "Where they stop.  [default: the last follow-up]", Structured("time")),
+    flag("step", "The time step, unless times are dates or whole numbers.", float),
+]

@@ -1,7 +1,9 @@
 """What the analysis commands share: build the cohort, run, print and save."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from copy import copy
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -13,19 +15,21 @@ from centerwise._cli.config import settings
 if TYPE_CHECKING:
     from centerwise._results.base import Result
 
+Chosen = dict[str, Any]
+
 
 def say(text: str) -> None:
-    from centerwise._cli.terminal import printable
+    from centerwise._runtime.messages import printable
 
     click.echo(printable(text), err=True)
 
 
-def take(chosen: dict[str, Any], flags: Sequence[click.Option]) -> dict[str, Any]:
+def take(chosen: Chosen, flags: Sequence[click.Option]) -> Chosen:
     """Remove these flags' values from `chosen` and return them."""
     return {str(flag.name): chosen.pop(str(flag.name)) for flag in flags if flag.name in chosen}
 
 
-def require(chosen: dict[str, Any], *names: str) -> None:
+def require(chosen: Chosen, *names: str) -> None:
     lacking = ["FILE" if name == "data" else f"--{name}" for name in names if name not in chosen]
     if lacking:
         raise cw.InputError(
@@ -34,20 +38,27 @@ def require(chosen: dict[str, Any], *names: str) -> None:
 
 
 @contextmanager
-def working() -> Iterator[dict[str, Any]]:
-    """Yield the command's settings, with progress and the notice of compiling switched on."""
+def working() -> Iterator[Chosen]:
+    """Yield the command's settings, with progress, the notice of compiling and any cluster switched on."""
     chosen = settings(click.get_current_context())
+    from centerwise._runtime.cluster import on_cluster
     from centerwise._runtime.jit import on_first_compile
     from centerwise._runtime.messages import public_call
 
     on_first_compile(lambda: say("Compiling numerical code; later runs reuse it and start faster."))
-    with public_call(chosen.pop("progress", True)):
+    with public_call(chosen.pop("progress", True)), ExitStack() as stack:
+        if "scheduler" in chosen:
+            stack.enter_context(on_cluster(chosen.pop("scheduler")))
         yield chosen
 
 
-def data_file(chosen: dict[str, Any]) -> "cw.File":
+def data_file(chosen: Chosen) -> "cw.File":
+    """Also wraps the history file, which is read with the same options except for the sheet."""
     require(chosen, "data")
-    return cw.File(chosen.pop("data"), **take(chosen, options.FILE))
+    reading = take(chosen, options.FILE)
+    if "history" in chosen:
+        chosen["history"] = cw.File(chosen["history"], **reading | {"sheet": None})
+    return cw.File(chosen.pop("data"), **reading)
 
 
 def say_assumed(info: dict[str, Any]) -> None:
@@ -58,32 +69,51 @@ def say_assumed(info: dict[str, Any]) -> None:
         )
 
 
-def load_cohort(chosen: dict[str, Any]) -> "cw.Cohort":
+def load_cohort(chosen: Chosen) -> "cw.Cohort":
     require(chosen, "data", "center", "time", "event", "horizon")
-    cohort = cw.Cohort(data_file(chosen), **take(chosen, options.COHORT))
-    say_assumed(cohort.info)
-    return cohort
+    return cw.Cohort(data_file(chosen), **take(chosen, options.COHORT))
 
 
-def analyse(run: Callable[[dict[str, Any]], "Result"]) -> None:
+def analyse(
+    run: Callable[["cw.Cohort", Chosen], "Result"], load: Callable[[Chosen], "cw.Cohort"] = load_cohort
+) -> None:
     with working() as chosen:
-        style, out = chosen.pop("format", "table"), chosen.pop("out", None)
-        result = run(chosen)
+        from centerwise._publish.anonymity import find_center
+        from centerwise._publish.disclosure import Disclosure
+        from centerwise._publish.figures import FORMATS, check_formats
+        from centerwise._publish.folder import write_folder
+
+        style, out = chosen.pop("format", "table"), Path(chosen.pop("out")) if "out" in chosen else None
+        disclosure = Disclosure(**take(chosen, options.DISCLOSURE))
+        formats, cohort = check_formats(chosen.pop("figures", FORMATS)), load(chosen)
+        say_assumed(cohort.info)
+        if disclosure.only is not None:
+            find_center(cohort._records.centers.values, disclosure.only)
+        result = copy(run(cohort, chosen))
+        shown = result._published(disclosure, out, thorough=out is not None or style == "json")
+        result._show(shown)
         if out is not None:
-            say(f"Wrote the results to {result.save(out)}")
-        print_result(result, style)
+            write_folder(out, shown, formats)
+        _print(result, shown.tables, style)
+        if out is not None:
+            say(f"Wrote the results to {out}. Open {out / 'report.html'} in a browser.")
+        if disclosure.anonymize:
+            key = disclosure.key_path(out)
+            say(
+                f"The key to the codes is {key}; keep it private."
+                if key
+                else "No key was kept: give --key or --out."
+            )
 
 
-def print_result(result: "Result", style: str) -> None:
-    from centerwise._cli.terminal import format_table, printable
+def _print(result: "Result", tables: Callable[[], dict[str, Any]], style: str) -> None:
+    from centerwise._cli.terminal import format_table
     from centerwise._publish.tables import csv_text, json_text
+    from centerwise._runtime.messages import printable
 
     if style == "csv":
         click.echo(csv_text(result.centers).encode(), nl=False)
     elif style == "json":
-        click.echo(json_text({**result._all_tables(), "info": result.info}).encode(), nl=False)
+        click.echo(json_text({**tables(), "info": result.info}).encode(), nl=False)
     else:
-        centers = result.centers
-        if "time" in centers and centers["time"].nunique() == 1:
-            centers = centers.drop(columns="time")
-        click.echo(format_table(centers) + "\n\n" + printable(result.summary()))
+        click.echo(format_table(result._printed_table()) + "\n\n" + printable(result.summary()))

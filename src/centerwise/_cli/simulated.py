@@ -1,4 +1,4 @@
-"""The commands that need no input: simulate and demo."""
+"""The command that writes simulated patients."""
 
 import inspect
 import tomllib
@@ -9,9 +9,9 @@ import click
 
 import centerwise as cw
 from centerwise._cli import options as o
-from centerwise._cli.running import print_result, require, say, working
+from centerwise._cli.running import require, say, working
 
-DESIGNS = ("he-schaubel", "wang", "dharmarajan", "rueten-budde", "sun", "registry")
+DESIGNS = ("he-schaubel", "wang", "dharmarajan", "rueten-budde", "sun", "registry", "waiting-list")
 
 
 def _design_options(words: tuple[str, ...], design: Any) -> dict[str, Any]:
@@ -72,16 +72,3 @@ def _column(column: Any) -> Any:
     if column.dtype.kind == "M":
         return column.to_numpy().astype("datetime64[D]")
     return column.tolist() if column.dtype.kind == "O" else column.to_numpy()
-
-
-@o.with_flags(o.OUT)
-@click.command()
-def demo(**_: Any) -> None:
-    """Compare simulated centers; needs no input."""
-    with working() as chosen:
-        made = cw.simulate.registry(6000, centers=20, covariates=4, spread=0.25)
-        for method in (cw.smr, cw.srr, cw.rmst, cw.frailty):
-            result = method(made.cohort(), horizon=made.horizon)
-            print_result(result, "table")
-            if "out" in chosen:
-                result.save(Path(chosen["out"]) / result.info["method"])

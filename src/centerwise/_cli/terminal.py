@@ -8,13 +8,9 @@ import pandas as pd
 from rich.cells import cell_len
 
 from centerwise._inputs.labels import label_text
+from centerwise._runtime.messages import printable
 
 _COLOURS = {"worse": "red", "better": "blue"}
-
-
-def printable(text: str) -> str:
-    """Users' text without the control characters that would steer a terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
 def _cells(column: "pd.Series[Any]") -> list[str]:

@@ -7,10 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from centerwise._inference.nulls import Null, fit_null
 from centerwise._inference.tests import Test
 from centerwise._runtime.arrays import Flags, Floats
 
 WORSE, BETTER, AS_EXPECTED, NOT_ASSESSED = "worse", "better", "as expected", "not assessed"
+MULTIPLICITIES = ("none", "fdr", "bonferroni")
 
 
 def critical_z(level: float) -> float:
@@ -28,35 +30,71 @@ def flag_labels(high: Flags, low: Flags, assessed: Flags, high_is_better: bool |
 
 
 @dataclass(frozen=True)
+class Rule:
+    level: float
+    null: str
+    multiplicity: str
+
+
+@dataclass(frozen=True)
 class Verdict:
-    """What one test says of the centers that it covers."""
+    """What one test says of the centers that it covers. A rule only moves the critical values of z."""
 
     test: Test
+    null: Null
     critical: float
     p_value: Floats
     high: Flags
     low: Flags
 
+    def _bounds(self, size: Floats) -> tuple[Floats, Floats]:
+        location, scale = self.null.at(size)
+        return location - scale * self.critical, location + scale * self.critical
+
     def interval(self) -> tuple[Floats, Floats]:
-        z = np.full(len(self.p_value), self.critical)
-        return self.test.limit(z), self.test.limit(-z)
+        low, high = self._bounds(self.test.size)
+        return self.test.limit(high), self.test.limit(low)
+
+    @property
+    def smooth(self) -> bool:
+        """Whether the funnel's limits depend on its axis alone."""
+        return self.test.smooth and (self.test.axis is self.test.size or not self.null.facts)
 
     def funnel(self) -> tuple[Floats, Floats, Floats]:
         """The axis, and the estimates beyond which a center is flagged low and high."""
-        test = _along_axis(self.test)
-        z = np.full(len(test.size), self.critical)
-        return test.axis, test.threshold(-z), test.threshold(z)
+        test = _along_axis(self.test, self.smooth)
+        low, high = self._bounds(test.size)
+        return test.axis, test.threshold(low), test.threshold(high)
 
 
-def judge(test: Test, level: float) -> Verdict:
-    z, critical = test.z(), critical_z(level)
-    return Verdict(test, critical, two_sided(z), z > critical, z < -critical)
+def judge(test: Test, rule: Rule, assessed: Flags, least_size: float) -> Verdict:
+    z = test.z()
+    null = fit_null(rule.null, z[assessed], test.size[assessed], test.size[assessed] >= least_size)
+    location, scale = null.at(test.size)
+    z = (z - location) / scale
+    p_value, level = two_sided(z), rule.level
+    if rule.multiplicity != "none" and assessed.any():
+        p_value[assessed] = adjust_p_values(p_value[assessed], rule.multiplicity)
+        # Benjamini and Yekutieli's level: exactly the flagged centers' intervals then exclude 1.
+        found = int(np.sum(p_value[assessed] < 1 - level)) if rule.multiplicity == "fdr" else 1
+        level = 1 - (1 - level) * max(found, 1) / int(assessed.sum())
+    critical = critical_z(level)
+    return Verdict(test, null, critical, p_value, z > critical, z < -critical)
 
 
-def _along_axis(test: Test) -> Test:
+def adjust_p_values(p_value: Floats, multiplicity: str) -> Floats:
+    count = len(p_value)
+    if multiplicity == "bonferroni":
+        return np.minimum(p_value * count, 1)
+    order, adjusted = np.argsort(-p_value), np.empty(count)
+    adjusted[order] = np.minimum.accumulate(p_value[order] * count / np.arange(count, 0, -1))
+    return adjusted
+
+
+def _along_axis(test: Test, smooth: bool) -> Test:
     """The centers in axis order, with points between them where the limits form a line."""
     test = test.take(np.argsort(test.axis, kind="stable")[: np.isfinite(test.axis).sum()])
-    if not test.smooth or not len(test.axis):
+    if not smooth or not len(test.axis):
         return test
     grid = np.union1d(test.axis, np.geomspace(test.axis[0], test.axis[-1], 120))
     at = np.log(test.axis)

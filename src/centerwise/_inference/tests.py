@@ -16,7 +16,8 @@ from scipy import special
 from centerwise._runtime.arrays import Flags, Floats, Ints, divide
 
 _SMALLEST_TAIL = 1e-300
-_LARGEST_Z = 37.0
+_UNDERFLOW_Z = 37.0
+_CERTAIN_Z = 1e4
 
 
 def z_from_tails(above: Floats, below: Floats) -> Floats:
@@ -33,7 +34,23 @@ def gamma_quantile(shape: Floats, z: Floats) -> Floats:
     out = np.empty(shape.shape)
     out[low] = special.gammaincinv(shape[low], tail[low])
     out[~low] = special.gammainccinv(shape[~low], tail[~low])
+    z = np.broadcast_to(z, shape.shape)
+    if (far := np.abs(z) > _UNDERFLOW_Z).any():
+        gap = z[far] ** 2 / (2 * shape[far])
+        log_ratio = np.where(low[far], -1 - gap, np.log1p(gap + np.sqrt(2 * gap)))
+        for _ in range(30):
+            log_ratio -= (np.expm1(log_ratio) - log_ratio - gap) / np.expm1(log_ratio)
+        out[far] = shape[far] * np.exp(log_ratio)
     return out
+
+
+def _beyond_underflow(z: Floats, shape: Floats, mean: Floats) -> Floats:
+    """Go on with the root of the deviance, since a wide empirical null must still tell such centers apart."""
+    far = np.abs(z) > _UNDERFLOW_Z
+    if not far.any():
+        return z
+    root = np.sqrt(2 * np.maximum(special.kl_div(shape, np.maximum(mean, _SMALLEST_TAIL)), 0))
+    return np.where(far, np.sign(z) * np.maximum(root, _UNDERFLOW_Z), z)
 
 
 def solve_increasing(function: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:
@@ -107,7 +124,8 @@ class ExactPoisson(Test):
 
     def z(self) -> Floats:
         at_least, _, at_most, _ = self._tails(self.size)
-        return z_from_tails(at_least, at_most)
+        z = z_from_tails(at_least, at_most)
+        return _beyond_underflow(z, self.estimate * self.size + (z < 0), self.size)
 
     def limit(self, z: Floats) -> Floats:
         shape = self.estimate * self.size + (z < 0)
@@ -118,7 +136,8 @@ class ExactPoisson(Test):
 class MidPoisson(ExactPoisson):
     def _z_at(self, mean: Floats) -> Floats:
         at_least, above, at_most, below = self._tails(mean)
-        return z_from_tails((at_least + above) / 2, (at_most + below) / 2)
+        z = z_from_tails((at_least + above) / 2, (at_most + below) / 2)
+        return _beyond_underflow(z, self.estimate * self.size + 0.5, mean)
 
     def z(self) -> Floats:
         return self._z_at(self.size)
@@ -163,7 +182,7 @@ class Wald(Test):
 
     def z(self) -> Floats:
         # With no events the standard error is 0, and the paper's test rejects outright.
-        return np.clip((self.estimate - 1) / np.maximum(self.se, 1e-150), -_LARGEST_Z, _LARGEST_Z)
+        return np.clip((self.estimate - 1) / np.maximum(self.se, 1e-150), -_CERTAIN_Z, _CERTAIN_Z)
 
     def limit(self, z: Floats) -> Floats:
         return self.estimate - z * self.se
@@ -203,7 +222,8 @@ class SkewedWald(Wald):
 def _gamma_z(count: Floats, mean: Floats) -> Floats:
     mean = np.maximum(mean, 0)
     above = np.where(mean < count, special.gammainc(count + 0.5, mean), 1.0)
-    return z_from_tails(above, np.where(mean < count, 1.0, special.gammaincc(count + 0.5, mean)))
+    z = z_from_tails(above, np.where(mean < count, 1.0, special.gammaincc(count + 0.5, mean)))
+    return _beyond_underflow(z, count + 0.5, mean)
 
 
 def _holding(limit: Floats, estimate: Floats, z: Floats) -> Floats:

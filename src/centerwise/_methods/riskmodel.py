@@ -94,8 +94,11 @@ class RiskModel:
         """For each time code, the population's last slot at or before it."""
         return np.cumsum(np.bincount(self.population.time, minlength=self.follow.end + 1)) - 1
 
-    def stretches(self, risk: Floats, block: Block | None = None) -> Stretches:
-        """For all centers, or for those of one block, numbered from 0."""
+    def changes(self, block: Block | None = None) -> tuple[RiskSets, Ints, Ints]:
+        """Risk sets with a slot at each entry and exit, and the population's slots that each one spans.
+
+        For all centers, or for those of one block, numbered from 0.
+        """
         rows, strata = (block.rows, block.strata) if block else (slice(None), slice(0, self.sample.count))
         center, count = self.sample.center[rows] - strata.start, strata.stop - strata.start
         exit = self.follow.exit[rows]
@@ -104,10 +107,14 @@ class RiskModel:
         else:
             entry = self.follow.entry[rows]
             sets = RiskSets.at(np.tile(center, 2), np.append(exit, entry), exit, entry, center, count)
-        last, s0 = self.slot_at[sets.time], sets.at_risk(risk[rows])
-        first = np.where(run_starts(sets.slot_stratum), 0, np.roll(last, 1) + 1)
+        last = self.slot_at[sets.time]
+        return sets, np.where(run_starts(sets.slot_stratum), 0, np.roll(last, 1) + 1), last
+
+    def stretches(self, risk: Floats, block: Block | None = None) -> Stretches:
+        sets, first, last = self.changes(block)
+        s0 = sets.at_risk(risk[block.rows] if block else risk)
         kept = np.flatnonzero((s0 > 0) & (first <= last))
-        return Stretches(sets.slot_stratum[kept], first[kept], last[kept], s0[kept], count)
+        return Stretches(sets.slot_stratum[kept], first[kept], last[kept], s0[kept], len(sets.bounds) - 1)
 
 
 def risk_model(

@@ -1,25 +1,38 @@
 """The indirectly standardized mortality ratio."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from centerwise._cox.likelihood import split_blocks
 from centerwise._cox.newton import fit_cox
-from centerwise._inference.tests import ExactPoisson, MidPoisson, Score, Test
+from centerwise._inference.bayes import PRIOR, probability_above, read_rule
+from centerwise._inference.bootstrap import RatioOfSums
+from centerwise._inference.flags import critical_z, flag_labels
+from centerwise._inference.tests import ExactPoisson, MidPoisson, Score, Test, gamma_quantile
 from centerwise._inputs.cohort import Cohort, records_of
 from centerwise._inputs.formula import Formula
 from centerwise._methods.riskmodel import RiskModel, bounded, predictor, risk_model
-from centerwise._methods.study import Study, check_level, coefficients
+from centerwise._methods.study import Study, coefficients
 from centerwise._plots.style import Measure
+from centerwise._results.base import Result
 from centerwise._results.ratios import Panel, RatioResult, Ratios
+from centerwise._results.tables import center_table
 from centerwise._runtime.arrays import Floats, divide
-from centerwise._runtime.messages import public_call
-from centerwise._runtime.options import choice, whole
+from centerwise._runtime.messages import public_call, warn
+from centerwise._runtime.options import check_level, choice, whole
 
 MEASURE = Measure("smr", "SMR", "Standardized mortality ratio (SMR)")
+_BAYES = Measure("bayes", "Posterior ratio", "Bayesian ratio of observed to expected events")
+_LEAST_EXPECTED = 3
+
+
+class BayesResult(Result):
+    """The posterior of each center's ratio of observed to expected events."""
 
 
 class SMRResult(RatioResult):
@@ -29,6 +42,54 @@ class SMRResult(RatioResult):
     def loglik(self) -> float:
         """The log partial likelihood of the center-stratified Cox model."""
         return float(self._context.info["loglik"])
+
+    def bayes(self, rule: Any = None, *, level: float | None = None) -> BayesResult:
+        """Each ratio's posterior under a Gamma(2, 2) prior, which pulls small centers towards 1.
+
+        Args:
+            rule: "screening", "severe", or (a, p) pairs: flag if P(ratio > a) > p for any of them.
+                Without a rule, a center is flagged when its interval excludes 1.
+            level: The probability that an interval holds; by default the fit's level.
+        """
+        pairs = None if rule is None else read_rule(rule)
+        level = check_level(self._context.info["level"] if level is None else level)
+        tables = [_posterior(self._ratios, panel, pairs, level) for panel in self._ratios.panels]
+        context = self._context.derived(
+            _BAYES, ("null", "multiplicity"), level=level, bayes=pairs or "interval"
+        )
+        context.info.update(null="theoretical", multiplicity="none", null_fit=[])
+        centers = pd.concat(tables, ignore_index=True)
+        return BayesResult(context, {"centers": centers, "coefficients": self._tables["coefficients"]})
+
+    def _before_ranking(self) -> None:
+        warn(
+            "SMRs should not be ranked: each is standardized to its own center's patients, so two centers "
+            "with the same hazards can differ. Rank the SRR instead."
+        )
+
+
+def _posterior(
+    ratios: Ratios, panel: Panel, rule: list[tuple[float, float]] | None, level: float
+) -> pd.DataFrame:
+    observed, expected, critical = panel.columns["observed"], panel.columns["expected"], critical_z(level)
+    shape, rate = observed + PRIOR, expected + PRIOR
+    lower, upper = (gamma_quantile(shape, np.array(z)) / rate for z in (-critical, critical))
+    tails = {a: probability_above(a, observed, expected) for a in [1.0, *(a for a, _ in rule or [])]}
+    high, low = lower > 1, upper < 1
+    if rule is not None:
+        high, low = np.logical_or.reduce([tails[a] > p for a, p in rule]), np.zeros_like(low)
+    columns = {
+        "estimate": shape / rate,
+        "se": np.sqrt(shape) / rate,
+        "lower": lower,
+        "upper": upper,
+        "p_value": np.where(
+            panel.assessed, 2 * np.minimum(tails[1.0], special.gammainc(shape, rate)), np.nan
+        ),
+        "flag": flag_labels(high, low, panel.assessed, ratios.high_is_better),
+    }
+    named = {f"probability_above_{a:g}".replace(".", "_"): tail for a, tail in tails.items()}
+    return center_table(ratios.sample, panel.columns | columns | named)
 
 
 def smr(
@@ -117,4 +178,18 @@ def _panel(
         test = (MidPoisson if kind == "midp" else ExactPoisson)(estimate, expected)
     se = divide(np.sqrt(observed), expected)
     columns = {"observed": observed, "se": se, "note": notes.texts, "time": time, "expected": expected}
-    return Panel(time, columns, test.take(estimated), estimated, estimated & large)
+    statistic = partial(_by_row, model, risk, jumps, end)
+    return Panel(
+        time,
+        columns,
+        test.take(estimated),
+        estimated,
+        estimated & large,
+        statistic,
+        least_size=_LEAST_EXPECTED,
+    )
+
+
+def _by_row(model: RiskModel, risk: Floats, jumps: Floats, end: int) -> RatioOfSums:
+    observed = 1.0 * (model.event & (model.follow.exit <= end))
+    return RatioOfSums(observed, risk * model.population.integrate(jumps), model.sample.bounds)

@@ -132,11 +132,7 @@ class Study:
             "warnings": recorded_warnings(),
             "version": __version__,
         }
-        return Context(measure, options, info, self.records.table.source)
-
-
-def check_level(level: object) -> float:
-    return number("level", level, above=0, below=1)
+        return Context(measure, tuple(outcomes), options, info, self.records.table.source)
 
 
 def refuse_several_rows(records: Records, method: str) -> None:

@@ -15,6 +15,7 @@ from centerwise._plots.style import (
     legend,
     name_points,
     plain,
+    plain_log_axis,
     prepare,
 )
 
@@ -25,13 +26,13 @@ _MOST_NAMES = 40
 
 
 def funnel(
-    centers: pd.DataFrame, limits: pd.DataFrame, measure: Measure, title: str, ax: "Axes | None"
+    centers: pd.DataFrame, limits: pd.DataFrame, joined: bool, measure: Measure, title: str, ax: "Axes | None"
 ) -> "Axes":
-    """`centers` and `limits` both have an `axis` column; `limits` also has `lower`, `upper` and `joined`."""
+    """`centers` and `limits` both have an `axis` column; `limits` also has `lower` and `upper`."""
     ax = prepare(ax, title, measure.axis, measure.name)
     shown = centers[np.isfinite(centers["axis"]) & centers["estimate"].notna()]
     x, y = shown["axis"].to_numpy(), shown["estimate"].to_numpy()
-    style = {"linestyle": "--"} if limits["joined"].all() else {"linestyle": "none", "marker": "_"}
+    style = {"linestyle": "--"} if joined else {"linestyle": "none", "marker": "_"}
     for side in ("lower", "upper"):
         label = "flagging limits" if side == "upper" else None
         ax.plot(limits["axis"], limits[side], color=INK, linewidth=0.9, label=label, **style)  # type: ignore[arg-type]
@@ -42,8 +43,7 @@ def funnel(
         name_points(ax, x[flagged], y[flagged], shown["center"][flagged])
     if len(x):
         if x.max() > 20 * x.min():
-            ax.set_xscale("log")
-            ax.xaxis.set_major_formatter("{x:g}")
+            plain_log_axis(ax, "x")
         # Limits for the smallest centers run far beyond any estimate.
         reach = np.concatenate((y, limits[["lower", "upper"]].median().dropna(), [measure.null]))
         margin = 0.07 * (np.ptp(reach) or 1)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from centerwise._inference.flags import BETTER, WORSE
-from centerwise._plots.style import FLAG_STYLES, INK, SERIES, legend, plain, prepare
+from centerwise._plots.style import FLAG_STYLES, GREY, INK, SERIES, legend, plain, plain_log_axis, prepare
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,13 +51,13 @@ def observed_expected(path: pd.DataFrame, signals: pd.DataFrame, title: str, ax:
             path["time"],
             path[band],
             "--",
-            color="#6b7785",
+            color=GREY,
             linewidth=0.9,
             label="bands" if band[0] == "u" else None,
         )
     for side in (WORSE, BETTER):
         _mark(ax, path, signals, side, path["excess"])
-    ax.axhline(0, color="#6b7785", linewidth=0.6)
+    ax.axhline(0, color=GREY, linewidth=0.6)
     legend(ax)
     return ax
 
@@ -69,7 +69,7 @@ def risk_boxes(quantiles: pd.DataFrame, title: str, ax: "Axes | None") -> "Axes"
     )
     quantiles = quantiles.sort_values(quantiles.columns[3], kind="stable")
     x, (low, first, middle, third, high) = np.arange(len(quantiles)), quantiles.iloc[:, 1:].to_numpy().T
-    ax.vlines(x, low, high, color="#6b7785", linewidth=0.8 if len(x) < 100 else 0.3)
+    ax.vlines(x, low, high, color=GREY, linewidth=0.8 if len(x) < 100 else 0.3)
     ax.vlines(x, first, third, color=SERIES[5], linewidth=float(np.clip(250 / len(x), 0.3, 18)))
     ax.scatter(
         x,
@@ -79,8 +79,7 @@ def risk_boxes(quantiles: pd.DataFrame, title: str, ax: "Axes | None") -> "Axes"
         color=INK,
         zorder=3,
     )
-    ax.set_yscale("log")
-    ax.yaxis.set_major_formatter("{x:g}")
+    plain_log_axis(ax, "y")
     names = [plain(name, 12) for name in quantiles["center"]] if len(x) <= 50 else []
     ax.set_xticks(x[: len(names)], names, fontsize=8, rotation=90 * (sum(map(len, names)) > 70))
     return ax

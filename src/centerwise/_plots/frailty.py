@@ -7,7 +7,17 @@ import numpy as np
 import pandas as pd
 
 from centerwise._inference.flags import AS_EXPECTED, BETTER, WORSE
-from centerwise._plots.style import FLAG_STYLES, INK, SERIES, Measure, legend, name_points, plain, prepare
+from centerwise._plots.style import (
+    FLAG_STYLES,
+    GREY,
+    INK,
+    SERIES,
+    Measure,
+    legend,
+    name_points,
+    plain,
+    prepare,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,8 +59,9 @@ def joint(
     for label, (chosen, style) in groups.items():
         if chosen.any():
             ax.scatter(x[chosen], y[chosen], s=size, label=label, zorder=3, **style)
-    if len(x) <= 25 and not draws:
-        name_points(ax, x, y, first["center"])
+    named = worse | better | (len(x) <= 25)
+    if named.sum() <= 25 and not draws:
+        name_points(ax, x[named], y[named], first["center"][named])
     ax.axhline(measure.null, color=INK, linewidth=0.8)
     ax.axvline(measure.null, color=INK, linewidth=0.8)
     legend(ax)
@@ -69,7 +80,7 @@ def curves(table: pd.DataFrame, quantity: str, named: list[Any], title: str, ax:
     stairs = np.stack((stairs[:, 1:, 0], stairs[:, :-1, 1]), axis=2)
     alpha = min(0.8, 6 / np.sqrt(count) / 2)
     ax.add_collection(
-        LineCollection(list(stairs), colors="#6b7785", linewidths=0.6, alpha=alpha, rasterized=count > 200)
+        LineCollection(list(stairs), colors=GREY, linewidths=0.6, alpha=alpha, rasterized=count > 200)
     )
     for k, center in enumerate(named):
         rows = table[table["center"] == center]

@@ -19,7 +19,7 @@ FLAG_STYLES: dict[str, dict[str, Any]] = {
     WORSE: {"marker": "^", "color": "#d55e00", "linewidths": 0},
 }
 SERIES = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"]
-INK = "#222b35"
+INK, GREY = "#222b35", "#6b7785"
 FIGURE_SIZE = (8.0, 4.8)
 
 
@@ -45,7 +45,7 @@ def prepare(ax: "Axes | None", title: str, xlabel: str, ylabel: str) -> "Axes":
         import matplotlib.pyplot as plt
 
         _, ax = plt.subplots(figsize=FIGURE_SIZE, layout="constrained")
-    ax.set_title(plain(title, 90), loc="left", fontsize=11, color=INK)
+    ax.set_title(plain(title, 90), loc="left", fontsize=11, color=INK, pad=22)
     ax.set_xlabel(plain(xlabel, 90))
     ax.set_ylabel(plain(ylabel))
     ax.spines[["top", "right"]].set_visible(False)
@@ -67,8 +67,10 @@ def legend(ax: "Axes") -> None:
         ax.legend(
             frameon=False,
             fontsize=9,
-            loc="upper center",
-            bbox_to_anchor=(0.5, -0.16),
+            loc="lower left",
+            bbox_to_anchor=(-0.01, 1),
+            borderaxespad=0,
+            handletextpad=0.3,
             ncols=5,
             columnspacing=1,
         )
@@ -77,3 +79,14 @@ def legend(ax: "Axes") -> None:
 def name_points(ax: "Axes", x: Any, y: Any, names: Any) -> None:
     for at, height, name in zip(x, y, names, strict=True):
         ax.annotate(plain(name, 24), (at, height), xytext=(4, 3), textcoords="offset points", fontsize=8)
+
+
+def plain_log_axis(ax: "Axes", which: str) -> None:
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    ax.set(**{f"{which}scale": "log"})
+    axis = ax.xaxis if which == "x" else ax.yaxis
+    low, high = axis.get_data_interval()
+    axis.set_major_locator(LogLocator(subs=(1,) if high > 2000 * low else (1, 2, 5)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())

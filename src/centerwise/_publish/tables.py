@@ -15,7 +15,8 @@ _RUNS = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
 
 
-def _inert(value: object) -> object:
+def inert(value: object) -> object:
+    """A cell that no spreadsheet will run."""
     return (
         "'" + value
         if isinstance(value, str) and _RUNS.match(value) and not _NUMBER.fullmatch(value)
@@ -24,10 +25,10 @@ def _inert(value: object) -> object:
 
 
 def csv_text(table: pd.DataFrame) -> str:
-    safe = table.rename(columns=lambda name: str(_inert(name)))
+    safe = table.rename(columns=lambda name: str(inert(name)))
     for name in safe.columns:
         if safe[name].dtype.kind == "O":
-            safe[name] = safe[name].map(_inert)
+            safe[name] = safe[name].map(inert)
     return safe.to_csv(index=False, lineterminator="\n")
 
 

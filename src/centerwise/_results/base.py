@@ -2,7 +2,7 @@
 
 import html
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from copy import copy, deepcopy
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,9 +14,13 @@ from centerwise._errors import InputError
 from centerwise._inference.flags import AS_EXPECTED, BETTER, NOT_ASSESSED, WORSE
 from centerwise._inputs.formats.source import Source
 from centerwise._inputs.labels import label_text
+from centerwise._inputs.status import Outcome
 from centerwise._plots.centers import caterpillar
 from centerwise._plots.style import Measure
-from centerwise._runtime.messages import counted
+from centerwise._publish.content import Part, Publication
+from centerwise._publish.disclosure import Disclosure
+from centerwise._publish.figures import FORMATS, check_formats
+from centerwise._runtime.messages import counted, public_call
 from centerwise._runtime.options import choice
 
 if TYPE_CHECKING:
@@ -28,17 +32,22 @@ class Context:
     """What a result is of, and where it came from."""
 
     measure: Measure
+    outcomes: tuple[Outcome, ...]
     options: dict[str, Any]
     info: dict[str, Any]
     source: Source
 
     def run(self) -> dict[str, Any]:
-        """What `--config` needs to repeat the run, and what the run found."""
+        """What `--config` needs to repeat the run."""
         options = {
             name: value for name, value in (self.info["cohort"] | self.options).items() if value is not None
         }
-        command = self.info["method"]
-        return {"command": command, "options": options, "input": self.source.fingerprint(), "info": self.info}
+        return {"command": self.info["method"], "options": options, "input": self.source.fingerprint()}
+
+    def derived(self, measure: Measure, without: Collection[str] = (), **options: Any) -> "Context":
+        """For a result that is computed from this one, with further options."""
+        kept = {name: value for name, value in self.options.items() if name not in without}
+        return replace(self, measure=measure, options=kept | options, info=self.info | options)
 
 
 class Immutable:
@@ -52,7 +61,8 @@ class Result(Immutable):
     """What every method returns. Each table is a fresh copy, so changing it changes no result."""
 
     def __init__(self, context: Context, tables: Mapping[str, pd.DataFrame]) -> None:
-        self._context = context
+        self._context, self._info = context, context.info
+        self._disclosure, self._codes = Disclosure(), dict[str, str]()
         self._tables = dict(tables)
         self._companions: list[Result] = []
         self._lines: list[str] = []
@@ -70,7 +80,7 @@ class Result(Immutable):
     @property
     def info(self) -> dict[str, Any]:
         """Options, counts, dropped rows, convergence, warnings and the version."""
-        return deepcopy(self._context.info)
+        return deepcopy(self._info)
 
     def summary(self) -> str:
         """A few lines on what was analysed and which centers were flagged."""
@@ -82,12 +92,32 @@ class Result(Immutable):
         choice("kind", kind, (None, *plots))
         return plots[kind or next(iter(plots))](ax, **options)
 
-    def save(self, folder: str | os.PathLike[str]) -> Path:
-        """Write each table and a record of the run into a folder."""
+    def save(
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        figures: str | Sequence[str] | None = FORMATS,
+        suppress: int | None = None,
+        anonymize: bool = False,
+        only: Any = None,
+        key: str | os.PathLike[str] | None = None,
+        progress: bool | None = None,
+    ) -> Path:
+        """Write report.html, results.xlsx, a CSV for each table, the figures and run.json into a folder.
+
+        Args:
+            figures: Some of "png", "svg" and "pdf", or None.
+            suppress: Hide counts from 1 to one less than this, and whatever would reveal them.
+            anonymize: Replace center names by codes.
+            only: Write the copy for this center, with the others unnamed.
+            key: The file of codes, which is read if it exists. By default it is FOLDER-key.csv.
+        """
         from centerwise._publish.folder import write_folder
 
-        write_folder(Path(folder), self._all_tables(), self._context.run())
-        return Path(folder)
+        with public_call(progress):
+            path, formats = Path(folder).expanduser(), check_formats(figures)
+            write_folder(path, self._published(Disclosure(suppress, anonymize, only, key), path), formats)
+        return path
 
     def __repr__(self) -> str:
         return self.summary()
@@ -98,24 +128,45 @@ class Result(Immutable):
         )
         return f"<pre>{html.escape(self.summary())}</pre>{table}"
 
-    def _with_companion(self, other: "Result", **options: Any) -> Self:
-        """A copy that prints and saves another result's centers along with its own."""
-        joined = copy(self)
-        joined._companions = [*self._companions, other]
-        joined._context = replace(
-            self._context, options=other._context.options | self._context.options | options
-        )
+    def _with(
+        self, *, companions: Sequence["Result"] = (), tables: Mapping[str, pd.DataFrame] = {}, line: str = "",
+        options: Mapping[str, Any] = {}, facts: Mapping[str, Any] = {},
+    ) -> Self:  # fmt: skip
+        """A copy that prints and saves more: what one command computes along with its main result."""
+        joined, old = copy(self), self._context
+        joined._companions = [*self._companions, *companions]
+        joined._tables, joined._lines = self._tables | dict(tables), self._lines + [line] * bool(line)
+        joined._info = old.info | dict(facts)
+        joined._context = replace(old, options=old.options | dict(options), info=joined._info)
         return joined
 
-    def _with_line(self, line: str, **facts: Any) -> Self:
-        """A copy with one more line in its summary, and the numbers behind it in `.info`."""
-        joined = copy(self)
-        joined._lines = [*self._lines, line]
-        joined._context = replace(self._context, info=self._context.info | facts)
-        return joined
+    def _part(self, thorough: bool) -> Part:
+        """Without `thorough`, intervals that are costly and were not asked for stay out."""
+        measure, outcomes = self._context.measure, self._context.outcomes
+        return Part(measure.key, measure, outcomes, self._context.info, self._tables)
 
-    def _all_tables(self) -> dict[str, pd.DataFrame]:
-        return self._tables | {other._context.measure.key: other.centers for other in self._companions}
+    def _publication(self, thorough: bool) -> Publication:
+        parts = [result._part(thorough) for result in (self, *self._companions)]
+        return Publication(parts, self._context.info, self._context.run)
+
+    def _published(self, disclosure: Disclosure, folder: Path | None, thorough: bool = True) -> Publication:
+        whole, disclosure = self._publication(thorough), disclosure.over(self._disclosure)
+        return disclosure.apply(whole, disclosure.codes(whole.labels, folder, self._codes))
+
+    def _show(self, shown: Publication) -> None:
+        """From now on, show only what the publication does."""
+        self._tables, self._info = shown.parts[0].tables, shown.info
+
+    def _printed_table(self) -> pd.DataFrame:
+        centers = self.centers
+        if "time" in centers and centers["time"].nunique() == 1:
+            centers = centers.drop(columns="time")
+        if "ranks" in self._tables:
+            ranks = self._tables["ranks"][["center", "rank", "lower", "upper"]]
+            centers = centers.merge(
+                ranks.set_axis(["center", "rank", "rank_from", "rank_to"], axis=1), on="center"
+            )
+        return centers
 
     def _plots(self) -> dict[str, Callable[..., "Axes"]]:
         return {"caterpillar": self._caterpillar}
@@ -146,10 +197,12 @@ class Result(Immutable):
         return f"{self._context.measure.title}{of}, up to {time:g} {info['time_unit'] or ''}".rstrip()
 
     def _headline(self) -> list[str]:
-        info, centers = self._context.info, self._tables["centers"]
+        info, centers = self._info, self._tables["centers"]
         sizes = f"{counted(info['patients'], 'patient')} in {counted(info['centers'], 'center')}"
         dropped = f"; {counted(info['dropped_rows'], 'row')} dropped" if info["dropped_rows"] else ""
         lines = [self._title(), f"{sizes}, {counted(info['events'], 'event')}{dropped}"]
+        if "flag" not in centers:
+            return lines
         keys = [name for name in ("cause", "time") if name in centers and centers[name].nunique() > 1]
         for values, rows in centers.groupby(keys, sort=False) if keys else [((), centers)]:
             counts = rows["flag"].value_counts()

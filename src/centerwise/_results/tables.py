@@ -46,7 +46,9 @@ def _padded(name: str, values: NDArray[Any], sample: Sample) -> NDArray[Any]:
     return padded
 
 
-def coefficient_table(terms: Sequence[str], estimate: Floats, se: Floats, level: float) -> pd.DataFrame:
+def coefficient_table(
+    terms: "Sequence[str] | pd.Series[str]", estimate: Floats, se: Floats, level: float
+) -> pd.DataFrame:
     half = critical_z(level) * se
     return pd.DataFrame(
         {

@@ -21,6 +21,7 @@ _QUIET_SECONDS = 2.0
 @dataclass
 class Call:
     progress: bool
+    outer: "Call | None"
     warnings: list[str] = field(default_factory=list)
     last_shown: float = field(default_factory=time.monotonic)
 
@@ -35,7 +36,7 @@ def public_call(progress: bool | None = None) -> Iterator[Call]:
     if progress is None:
         interactive = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
         progress = outer.progress if outer else interactive
-    call = Call(progress)
+    call = Call(progress, outer)
     token = _current.set(call)
     try:
         with serial_blas():
@@ -51,10 +52,11 @@ def public_call(progress: bool | None = None) -> Iterator[Call]:
 def warn(message: str) -> None:
     """Warn once per call, pointing at the user's line, and keep the text for the result."""
     call = _current.get()
-    if call is not None:
+    while call is not None:
         if message in call.warnings:
             return
         call.warnings.append(message)
+        call = call.outer
     level, frame = 1, sys._getframe()
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         level, frame = level + 1, frame.f_back
@@ -71,7 +73,18 @@ def show_progress(text: str) -> None:
     call = _current.get()
     if call and call.progress and time.monotonic() - call.last_shown > _QUIET_SECONDS:
         call.last_shown = time.monotonic()
-        print(f"{text} ...", file=sys.stderr, flush=True)
+        announce(f"{text} ...")
+
+
+def announce(text: str) -> None:
+    call = _current.get()
+    if call and call.progress:
+        print(printable(text), file=sys.stderr, flush=True)
+
+
+def printable(text: str) -> str:
+    """Users' text without the control characters that would steer a terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
 def track(items: Iterable[_Item], label: str, total: int) -> Iterator[_Item]:
@@ -86,5 +99,7 @@ def listing(values: Sequence[object], most: int = 5) -> str:
     return ", ".join(shown) + (f" and {len(values) - most:,} more" if len(values) > most else "")
 
 
-def counted(count: int, noun: str, plural: str | None = None) -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+def counted(count: int | str, noun: str, plural: str | None = None) -> str:
+    """A suppressed count is already in words."""
+    shown = count if isinstance(count, str) else f"{count:,}"
+    return f"{shown} {noun if count == 1 else plural or noun + 's'}"

@@ -34,3 +34,7 @@ def as_list(value: object) -> list[Any]:
     if isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping):
         return list(value)
     return [value]
+
+
+def check_level(level: object) -> float:
+    return number("level", level, above=0, below=1)

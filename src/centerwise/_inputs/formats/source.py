@@ -135,3 +135,8 @@ class FileSource(Source):
 
 def name_key(name: str) -> str:
     return " ".join(name.split()).casefold()
+
+
+def path_of(value: object) -> str | None:
+    value = value.path if isinstance(value, File) else value
+    return str(value) if isinstance(value, str | os.PathLike) else None

@@ -8,44 +8,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from centerwise._errors import InputError as InputError
 from centerwise._inference.flags import BETTER, WORSE
 from centerwise._inputs.cohort import Cohort, records_of
-from centerwise._inputs.formats.source import File
-from centerwise._inputs.formula import Formula as Formula
-from centerwise._inputs.formula import column_formula as column_formula
-from centerwise._inputs.history import History as History
-from centerwise._inputs.history import Spells as Spells
-from centerwise._inputs.history import spells as spells
+from centerwise._inputs.formats.source import path_of
 from centerwise._inputs.records import Records
-from centerwise._inputs.status import Outcome as Outcome
 from centerwise._methods.cusum import models
 from centerwise._methods.cusum.charts import Patients
-from centerwise._methods.cusum.clock import Clock as Clock
-from centerwise._methods.cusum.clock import check_steps as check_steps
 from centerwise._methods.cusum.job import Job
-from centerwise._methods.cusum.limits import Limits as Limits
-from centerwise._methods.cusum.limits import Target as Target
-from centerwise._methods.cusum.limits import calibrate as calibrate
 from centerwise._methods.cusum.options import Options
-from centerwise._methods.cusum.reference import Model as Model
 from centerwise._methods.cusum.reference import Reference, Standard, load_reference
 from centerwise._methods.cusum.result import CUSUMResult, Monitor
-from centerwise._methods.cusum.result import center_key as center_key
 from centerwise._methods.cusum.weights import Weights
-from centerwise._methods.study import Study as Study
-from centerwise._methods.study import check_level
-from centerwise._methods.study import refuse_several_rows as refuse_several_rows
 from centerwise._plots.style import Measure
 from centerwise._results.tables import coefficient_table
-from centerwise._runtime.arrays import Floats as Floats
 from centerwise._runtime.arrays import Ints
-from centerwise._runtime.arrays import divide as divide
-from centerwise._runtime.messages import listing as listing
 from centerwise._runtime.messages import public_call
-from centerwise._runtime.messages import warn as warn
-from centerwise._runtime.options import as_list as as_list
-from centerwise._runtime.threads import gather as gather
+from centerwise._runtime.options import check_level
 
 MEASURE = Measure("cusum", "O/E", "Risk-adjusted CUSUM")
 _QUANTILES = [0, 0.25, 0.5, 0.75, 0.9, 0.99, 0.999, 1]
@@ -148,18 +126,13 @@ def cusum(
         }
         facts = job.describe(tables["centers"], weights, first, last)
         given = stored | {"end": None if end is None else job.clock.text(last), "level": level}
-        given |= {"history": _path_of(history), "reference": _path_of(reference)}
+        given |= {"history": path_of(history), "reference": path_of(reference)}
         context = job.study.context(MEASURE, [job.outcome], given, **facts)
         roles = replace(records.roles, adjust=mortality.formula)
         standard = saved or Standard(
             roles, stored, job.clock, job.varying, mortality, dependent_model, limits
         )
         return CUSUMResult(context, tables, monitor, Reference(standard))
-
-
-def _path_of(value: object) -> str | None:
-    value = value.path if isinstance(value, File) else value
-    return str(value) if isinstance(value, str | os.PathLike) else None
 
 
 def _weight_table(weights: Weights, last: Ints) -> pd.DataFrame:

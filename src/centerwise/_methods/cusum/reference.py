@@ -95,6 +95,10 @@ class Reference(Immutable):
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the reference as JSON, for `load_reference` or `--reference`."""
+        write_text(Path(path), self._text())
+        return Path(path)
+
+    def _text(self) -> str:
         standard = self._standard
         content = {
             "cohort": asdict(standard.roles),
@@ -108,8 +112,7 @@ class Reference(Immutable):
         }
         content = jsonable(content)
         head = {"format": _FORMAT, "format_version": _FORMAT_VERSION, "written_by": __version__}
-        write_text(Path(path), json.dumps({**head, "sha256": _digest(content), **content}, indent=1) + "\n")
-        return Path(path)
+        return json.dumps({**head, "sha256": _digest(content), **content}, indent=1) + "\n"
 
     def __repr__(self) -> str:
         standard = self._standard

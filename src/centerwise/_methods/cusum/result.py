@@ -1,8 +1,8 @@
 """Every center's charts, and the result that holds them."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from centerwise._methods.cusum.clock import Clock
 from centerwise._methods.cusum.limits import Limits
 from centerwise._methods.cusum.reference import Reference
 from centerwise._plots import cusum as plots
+from centerwise._publish.content import Part, Publication, Traces
 from centerwise._results.base import Context, Result
 from centerwise._results.tables import Notes, center_table
 from centerwise._runtime.arrays import Floats, divide
@@ -64,6 +65,23 @@ class Monitor:
         for side in (WORSE, BETTER):
             columns |= {side: values[self.sides.index(side)], f"limit_{side}": limits[self.sides.index(side)]}
         return pd.DataFrame({"time": self.clock.show(self.begin + np.arange(self.patients.steps)), **columns})
+
+    def traces(self, points: int) -> Traces:
+        """Every center's charts in a few points. Each keeps its stretch's peak, so no signal is lost."""
+        starts = np.unique(np.linspace(0, self.patients.steps, points, endpoint=False).astype(np.int64))
+        ends = np.append(starts[1:], self.patients.steps) - 1
+
+        def one(j: int) -> Floats:
+            table, _, limits, values = self.charts(j)
+            shares = np.maximum.reduceat(values / np.maximum(limits, 1e-3), starts, axis=1)
+            return np.vstack((shares, np.cumsum(table[0] - table[1])[ends]))
+
+        count = self.sample.count
+        rows = np.array([one(j) for j in track(range(count), "CUSUM charts", count)]).transpose(1, 0, 2)
+        series = dict(zip((*self.sides, "excess"), rows, strict=True))
+        return Traces(
+            [self.sample.label(j) for j in range(count)], self.clock.show(self.begin + ends), series
+        )
 
     def tables(self) -> dict[str, pd.DataFrame]:
         sample, never = self.sample, np.full(self.patients.steps, np.inf)
@@ -179,6 +197,12 @@ class CUSUMResult(Result):
     def path(self, center: Any) -> pd.DataFrame:
         """One center's cumulative O and E, bands, one-sided charts and limits at every step."""
         return self._monitor.path(self._monitor.sample.position(center))
+
+    def _part(self, thorough: bool) -> Part:
+        return replace(super()._part(thorough), traces=cache(self._monitor.traces))
+
+    def _publication(self, thorough: bool) -> Publication:
+        return replace(super()._publication(thorough), files={"reference.json": self._reference._text()})
 
     def _details(self) -> list[str]:
         info = self._context.info

@@ -18,11 +18,11 @@ from centerwise._methods.frailty.gamma import AdditiveGamma
 from centerwise._methods.frailty.lognormal import Lognormal
 from centerwise._methods.frailty.result import FrailtyResult, cause_tables
 from centerwise._methods.frailty.search import Optimum, maximise
-from centerwise._methods.study import Study, check_level, coefficients, refuse_several_rows
+from centerwise._methods.study import Study, coefficients, refuse_several_rows
 from centerwise._plots.style import Measure
 from centerwise._runtime.arrays import Floats
 from centerwise._runtime.messages import counted, public_call
-from centerwise._runtime.options import choice
+from centerwise._runtime.options import check_level, choice
 
 Adjust = Mapping[Any, str | Sequence[str] | None] | str | Sequence[str] | None
 
@@ -58,7 +58,7 @@ def frailty(
         choice("variance", variance, ("model", "sandwich"))
         choice("interval", interval, ("full", "conditional"))
         level, records = check_level(level), records_of(cohort)
-        _check_model(len(records.causes.values), distribution, structure, variance)
+        check_model(len(records.causes.values), distribution, structure, variance)
         study, causes, by_cause = open_causes(records, horizon, adjust, two_stage)
         model = (Lognormal if distribution == "lognormal" else AdditiveGamma)(causes, structure)
         optimum = maximise(model)
@@ -97,7 +97,7 @@ def frailty(
         return FrailtyResult(context, tables, study, optimum, posterior, drawn)
 
 
-def _check_model(causes: int, distribution: str, structure: str, variance: str) -> None:
+def check_model(causes: int, distribution: str, structure: str, variance: str) -> None:
     if distribution == "gamma" and causes > 2:
         raise InputError(
             f"The gamma model takes one or two causes, not {causes}. Use distribution='lognormal'."

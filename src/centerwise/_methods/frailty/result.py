@@ -20,15 +20,16 @@ from centerwise._methods.frailty.causes import center_level
 from centerwise._methods.frailty.curvature import Posterior
 from centerwise._methods.frailty.search import Optimum
 from centerwise._methods.riskmodel import bounded
-from centerwise._methods.study import Study, check_level
+from centerwise._methods.study import Study
 from centerwise._plots import frailty as plots
 from centerwise._plots.style import Measure
+from centerwise._publish.content import Part, Traces
 from centerwise._results.base import Context, Result
 from centerwise._results.tables import center_table
 from centerwise._runtime.arrays import Floats, Ints, divide
 from centerwise._runtime.memory import require_memory
 from centerwise._runtime.messages import public_call
-from centerwise._runtime.options import as_list, choice, whole
+from centerwise._runtime.options import as_list, check_level, choice, whole
 from centerwise._runtime.threads import chunks
 
 if TYPE_CHECKING:
@@ -151,8 +152,7 @@ class FrailtyResult(_ByCause):
                 )
             options = {"times": report_times, "incidence_variance": variance, "level": level}
             options |= {"resamples": resamples, "seed": seed} if variance == "bootstrap" else {}
-            old = self._context
-            context = replace(old, measure=_EXCESS, options=old.options | options, info=old.info | options)
+            context = self._context.derived(_EXCESS, (), excess_incidence=True, **options)
             centers = pd.concat(tables, ignore_index=True)
             return IncidenceResult(
                 context, {"centers": centers, "coefficients": self._tables["coefficients"]}
@@ -231,8 +231,19 @@ class FrailtyResult(_ByCause):
             eta.append(z @ state.cause.all_beta(state.b))
         return bounded(np.array(eta))
 
-    def _all_tables(self) -> dict[str, pd.DataFrame]:
-        return super()._all_tables() | {"components": self._components}
+    def _part(self, thorough: bool) -> Part:
+        table = self._components if thorough else components.estimates(self._optimum)
+        return replace(
+            super()._part(thorough), tables=self._tables | {"components": table}, traces=self._traces
+        )
+
+    def _traces(self, points: int) -> Traces:
+        sample, times = self._study.sample, np.linspace(0, self._study.follow.horizon, min(points, 60))
+        risks = (
+            self.curves(times=times.tolist())["incidence"].to_numpy().reshape(-1, sample.count, len(times))
+        )
+        series = dict(zip(map(label_text, self._causes), risks, strict=True))
+        return Traces([sample.label(j) for j in range(sample.count)], times, series)
 
     def _details(self) -> list[str]:
         lines = [f"Log likelihood: {self.loglik:.3f}"]

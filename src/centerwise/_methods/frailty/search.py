@@ -116,7 +116,12 @@ def profile_limit(optimum: Optimum, component: Callable[[Floats], float], drop: 
 
     def slack(x: Floats) -> tuple[float, Floats]:
         if x.tobytes() not in seen:
-            point = model.solve(np.clip(theta + axes @ x, -_LARGEST, _LARGEST), states[0], 1e-6)
+            try:
+                point = model.solve(np.clip(theta + axes @ x, -_LARGEST, _LARGEST), states[0], 1e-6)
+            except FitError:
+                # The search has strayed to variances so absurd that no fit exists, far outside the region.
+                states[0] = optimum.point.states
+                return -1 - float(x @ x), -2 * x
             states[0], (value, gradient) = point.states, model.profile(point)
             seen[x.tobytes()] = (value - optimum.loglik) / drop + 1, gradient @ axes / drop
         return seen[x.tobytes()]

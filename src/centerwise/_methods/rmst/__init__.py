@@ -1,6 +1,7 @@
 """Center effects on the restricted mean survival time (Wang, Zhong, Mukhopadhyay and Schaubel 2019)."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,14 +13,14 @@ from centerwise._inputs.labels import identity_key
 from centerwise._inputs.sample import Sample
 from centerwise._methods.rmst.censoring import cumulative_hazard, fit_censoring
 from centerwise._methods.rmst.model import Covariance, MeanModel, covariance, fit_means
-from centerwise._methods.study import Study, check_level, coefficients, refuse_several_rows
+from centerwise._methods.study import Study, coefficients, refuse_several_rows
 from centerwise._plots.centers import histogram
 from centerwise._plots.style import Measure
 from centerwise._results.ratios import Panel, RatioResult, Ratios
 from centerwise._results.tables import Notes
 from centerwise._runtime.arrays import Flags, Floats, divide
 from centerwise._runtime.messages import counted, listing, public_call, warn
-from centerwise._runtime.options import choice, number, whole
+from centerwise._runtime.options import check_level, choice, number, whole
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,7 +44,8 @@ class RMSTResult(RatioResult):
 
     def _details(self) -> list[str]:
         info = self._context.info
-        return [f"RMST at the average center: {info['average_rmst']:.4g} {info['time_unit'] or ''}".rstrip()]
+        average = f"RMST at the average center: {info['average_rmst']:.4g} {info['time_unit'] or ''}"
+        return [average.rstrip(), *super()._details()]
 
 
 def rmst(
@@ -183,15 +185,16 @@ def _panel(
         values = {"se": se, "baseline": to_origin * model.baseline, "baseline_se": baseline_se}
     values["rmst"] = horizon * model.baseline * model.factor.mean()
     beyond = _note_limits(study, model, notes, estimated, average)
-    size = sample.sizes * 1.0
+    # A center's own standard error rises with its death rate, so its precision is judged by its patients.
+    spread = float(np.median((se**2 * sample.sizes)[estimated]))
+    size = sample.sizes / (spread or 1.0)
     test = Wald(ratio, size, se)
     if interval == "skewed":
         test = SkewedWald(ratio, size, se, divide(errors.skew, average * model.total))
     columns = {name: np.where(estimated, column, np.nan) for name, column in values.items()}
     columns |= {"observed": observed, "note": notes.texts}
-    return Panel(
-        horizon, columns, test.take(estimated), estimated, estimated & large & ~beyond, observed == 0
-    )
+    assessed, statistic = estimated & large & ~beyond, partial(model.by_row, average)
+    return Panel(horizon, columns, test.take(estimated), estimated, assessed, statistic, observed == 0)
 
 
 def _note_limits(study: Study, model: MeanModel, notes: Notes, estimated: Flags, average: float) -> Flags:

@@ -7,6 +7,7 @@ import numpy as np
 from centerwise._cox.likelihood import Block, Terms, split_blocks
 from centerwise._cox.newton import CoxFit, fit_cox
 from centerwise._cox.risksets import RiskSets, scaled, sum_rows
+from centerwise._inference.bootstrap import RatioOfSums
 from centerwise._inputs.design import Design
 from centerwise._inputs.sample import Sample
 from centerwise._methods.riskmodel import bounded, predictor
@@ -28,6 +29,9 @@ class MeanModel:
     factor: Floats  # exp(β'z)
     total: Floats  # Σ weight × factor, by center
     baseline: Floats
+
+    def by_row(self, average: float) -> RatioOfSums:
+        return RatioOfSums(self.weight * self.time, average * self.weight * self.factor, self.sample.bounds)
 
 
 def fit_means(sample: Sample, design: Design, time: Floats, weight: Floats) -> MeanModel:

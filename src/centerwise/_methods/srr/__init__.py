@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,14 @@ import numpy as np
 from centerwise._inference.tests import GammaRatio, Wald
 from centerwise._inputs.cohort import Cohort, records_of
 from centerwise._methods.riskmodel import RiskModel, risk_model
-from centerwise._methods.srr.estimate import standardize
+from centerwise._methods.srr.estimate import Reweighted, standardize
 from centerwise._methods.srr.variance import standard_errors
-from centerwise._methods.study import Study, check_level, coefficients
+from centerwise._methods.study import Study, coefficients
 from centerwise._plots.style import Measure
 from centerwise._results.ratios import Panel, RatioResult, Ratios
 from centerwise._runtime.arrays import divide
 from centerwise._runtime.messages import public_call
-from centerwise._runtime.options import choice, whole
+from centerwise._runtime.options import check_level, choice, whole
 
 MEASURE = Measure("srr", "SRR", "Directly standardized rate ratio (SRR)", axis="Effective expected events")
 _LEAST_COVERAGE = 0.9
@@ -81,7 +82,8 @@ def srr(
 
 
 def _panel(study: Study, model: RiskModel, time: float, variance: str, interval: str, min_size: int) -> Panel:
-    parts = standardize(model, study.follow.code_at(time))
+    end = study.follow.code_at(time)
+    parts = standardize(model, end)
     coverage = divide(parts.covered, parts.deaths.sum(), 0.0)
     estimated = coverage >= _LEAST_COVERAGE
     se = np.where(estimated, standard_errors(model, parts, full=variance == "full"), np.nan)
@@ -101,4 +103,11 @@ def _panel(study: Study, model: RiskModel, time: float, variance: str, interval:
         "time": time,
         "coverage": coverage,
     }
-    return Panel(time, columns, test.take(estimated), estimated, estimated & large)
+    return Panel(
+        time,
+        columns,
+        test.take(estimated),
+        estimated,
+        estimated & large,
+        partial(Reweighted.build, model, end),
+    )

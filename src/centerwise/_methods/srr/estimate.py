@@ -6,6 +6,7 @@ import numpy as np
 
 from centerwise._cox.likelihood import Block
 from centerwise._cox.newton import block_size
+from centerwise._cox.risksets import RiskSets
 from centerwise._methods.riskmodel import RiskModel
 from centerwise._runtime.arrays import Flags, Floats, Ints, divide, group_sum, run_starts
 from centerwise._runtime.threads import gather
@@ -50,3 +51,33 @@ def standardize(model: RiskModel, end: int) -> Standardized:
 
     parts = gather(one, model.blocks, block_size(model.blocks))
     return Standardized(event, deaths, *(np.concatenate(part) for part in zip(*parts, strict=True)))
+
+
+@dataclass(frozen=True)
+class Reweighted:
+    """The SRR when centers' own rows are resampled. The coefficients and the standard population stay."""
+
+    sets: RiskSets  # with a slot wherever a center's risk set changes
+    risk: Floats
+    event: Floats
+    standard: Floats  # the population's S⁰ at each slot
+    deaths: Floats  # the population's, since the center's slot before
+
+    @classmethod
+    def build(cls, model: RiskModel, end: int) -> "Reweighted":
+        sets, first, last = model.changes()
+        before = np.append(0, np.cumsum(np.where(model.population.time <= end, model.deaths, 0.0)))
+        event = 1.0 * (model.event & (model.follow.exit <= end))
+        return cls(sets, model.risk, event, model.s0[last], before[last + 1] - before[first])
+
+    @property
+    def traits(self) -> tuple[Floats | Ints, ...]:
+        return self.event, self.risk, self.sets.time[self.sets.last]
+
+    def __call__(self, weights: Floats) -> Floats:
+        sets, count = self.sets, len(self.sets.bounds) - 1
+        s0 = sets.at_risk(weights * self.risk)
+        total = group_sum(
+            sets.slot_stratum, self.standard * divide(sets.at_exit(weights * self.event), s0, 0.0), count
+        )
+        return divide(total, group_sum(sets.slot_stratum, self.deaths * (s0 > 0), count))
