@@ -45,6 +45,19 @@ def simulated(design="registry", suffix=".parquet", **options):
     return path, *apart(_write, path, design, options)
 
 
+def peak_memory():
+    """In GB. Unlike getrusage, this does not inherit the parent's peak."""
+    if sys.platform != "linux":
+        return None
+    return int(re.search(r"VmHWM:\s+(\d+)", Path("/proc/self/status").read_text())[1]) * 1024 / 1e9
+
+
+def seconds_of(function):
+    began = time.perf_counter()
+    function()
+    return time.perf_counter() - began
+
+
 def _measure(job, data, from_file, repeats):
     import warnings
 
@@ -68,13 +81,8 @@ def _measure(job, data, from_file, repeats):
         times.append(time.perf_counter() - began)
         # A cohort and its cached fits refer to each other.
         gc.collect()
-    peak = (
-        re.search(r"VmHWM:\s+(\d+)", Path("/proc/self/status").read_text())
-        if sys.platform == "linux"
-        else None
-    )
     # The first run also imports modules and loads compiled code.
-    return statistics.median(times[1:] or times), int(peak[1]) * 1024 / 1e9 if peak else float("nan"), value
+    return statistics.median(times[1:] or times), peak_memory(), value
 
 
 @cache
@@ -92,11 +100,12 @@ def r_peer(job, path, horizon):
     if shutil.which("Rscript") is None:
         raise Skipped("R is not installed")
     script = Path(__file__).with_name("peers.R")
-    words = (
-        subprocess.check_output(["Rscript", script, job, path, str(horizon)], text=True)
-        .splitlines()[-1]
-        .split()
+    run = subprocess.run(
+        ["Rscript", script, job, path, str(horizon)], text=True, capture_output=True, check=False
     )
+    if run.returncode:
+        raise Skipped(f"R stopped ({' '.join(run.stderr.split())[-80:] or run.returncode})")
+    words = run.stdout.splitlines()[-1].split()
     if words[0] == "skip":
         raise Skipped(f"the R package {words[1]} is not installed")
     return [float("nan") if word == "NA" else float(word) for word in words]

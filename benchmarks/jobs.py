@@ -1,6 +1,12 @@
 """What is timed on our side. Each job takes (cohort, horizon, path) and may return a value to check."""
 
+from functools import partial
+
 import centerwise as cw
+from benchmarks.harness import seconds_of
+from centerwise._inputs.cohort import records_of
+from centerwise._methods.riskmodel import risk_model
+from centerwise._methods.study import Study
 
 
 def smr_and_srr(cohort, horizon, _):
@@ -43,3 +49,21 @@ def weighted_cusum(cohort, horizon, path):
 
 def charts_alone(cohort, horizon, _):
     cw.cusum(cohort, horizon=horizon, limit=5)
+
+
+def slowest_reflag(cohort, horizon, _):
+    results = [method(cohort, horizon=horizon) for method in (cw.smr, cw.srr, cw.rmst)]
+    nulls = ("empirical", "individualized", "overdispersed")
+    return max(seconds_of(partial(result.reflag, null, "fdr")) for result in results for null in nulls)
+
+
+def diagnostics_and_fit(cohort, horizon, _):
+    """Seconds for the diagnostics with their own fit, and for that fit alone."""
+    both = seconds_of(partial(cw.diagnostics, cohort, horizon=horizon))
+    records = records_of(cohort)
+    study = Study.open(records, horizon * (1 - 1e-6), [records.adjust])  # a new horizon forces a new fit
+    return both, seconds_of(partial(risk_model, study, records.adjust, records.causes.select(None)))
+
+
+def ranks(cohort, horizon, _):
+    cw.srr(cohort, horizon=horizon).ranks()

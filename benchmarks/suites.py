@@ -1,15 +1,31 @@
 """The benchmarks, by name."""
 
+import io
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
+from contextlib import redirect_stderr, redirect_stdout
 from importlib.util import find_spec
 from pathlib import Path
 
 from benchmarks import jobs
-from benchmarks.harness import Skipped, agree, apart, ours, ours_on, r_on, r_peer, row, simulated
+from benchmarks.harness import (
+    SCRATCH,
+    Skipped,
+    agree,
+    apart,
+    ours,
+    ours_on,
+    peak_memory,
+    r_on,
+    r_peer,
+    row,
+    simulated,
+)
+from centerwise._cli.main import main
 
 
 def _lifelines(path):
@@ -113,4 +129,78 @@ def start_up():
             row(label, (time.perf_counter() - began, None))
 
 
-SUITES = [smr_srr, rmst, lognormal, gamma, cusum, start_up]
+def flagging():
+    row("The slowest `.reflag()`, 5,301 centers", (ours(jobs.slowest_reflag, repeats=2)[2], None))
+    both, fit = ours(jobs.diagnostics_and_fit)[2]
+    row("Diagnostics with their own fit, registry", (both, None), "one centerwise Cox fit", lambda: fit)
+    row("SRR and 1,000 draws of its ranks, registry", ours(jobs.ranks, repeats=1))
+
+
+def _profile(words):
+    began = time.perf_counter()
+    with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+        assert not main(["profile", *map(str, words)], standalone_mode=False)
+    return time.perf_counter() - began, peak_memory()
+
+
+def _usable(report):
+    """Seconds until the page has loaded, a search has answered and a center's page is drawn."""
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        began = time.perf_counter()
+        page.goto(report.as_uri())
+        page.fill("#search", "4321")
+        page.click("#center-table tbody a")
+        page.wait_for_selector("#center-page svg")
+        return time.perf_counter() - began
+
+
+def report():
+    out = Path(SCRATCH.name) / "report"
+    if path := shared_file("ist.csv"):
+        roles = ["--center=HOSPNUM", "--time=TD", "--event=CAUSE", "--causes=stroke,other", "--horizon=180"]
+        words = [path, *roles, "--adjust=AGE + SEX + RSBP + RCONSC + STYPE", "--out", out]
+        row("Profile of the stroke trial, CSV to report", apart(_profile, words))
+    for causes in (1, 2):
+        path, arguments, horizon = simulated(suffix=".csv", **({"causes": 2} if causes == 2 else {}))
+        flags = [f"--{k}={','.join(map(str, v)) if isinstance(v, list) else v}" for k, v in arguments.items()]
+        label = f"Profile of the registry, {'two causes' if causes == 2 else 'one cause'}, CSV to report"
+        row(label, apart(_profile, [path, *flags, f"--horizon={horizon}", "--out", out]))
+        label = (
+            f"That report ({(out / 'report.html').stat().st_size / 1e6:.1f} MB): load, search, open a center"
+        )
+        if find_spec("playwright") and shutil.which("chromium"):
+            row(label, (_usable(out / "report.html"), None))
+        else:
+            print(f"| {label} skipped: Chromium or playwright is not installed | | | | |")
+
+
+TENFOLD = {"patients": 10_614_030, "centers": 53_010}
+
+
+def scale():
+    """No peer runs the other methods at these sizes, so all stand beside R's stratified Cox fit."""
+    methods = [
+        ("SMR and SRR", jobs.smr_and_srr, {}),
+        ("RMST", jobs.rmst, {}),
+        ("Lognormal frailty and excess incidence", jobs.lognormal_excess, {"causes": 2}),
+        ("Gamma frailty and excess incidence", jobs.gamma_excess, {"causes": 2}),
+        ("CUSUM", jobs.cusum, {}),
+    ]
+    for name, job, options in methods:
+        small, large = ours(job, repeats=3, **options), ours(job, repeats=1, **options, **TENFOLD)
+        coxph_row(f"{name}, registry", small)
+        growth = f"time × {large[0] / small[0]:.1f}" + (
+            f", memory × {large[1] / small[1]:.1f}" if small[1] else ""
+        )
+        coxph_row(f"{name}, tenfold ({growth})", large, **TENFOLD)
+
+
+def wide():
+    measured = ours(jobs.smr_and_srr, from_file=True, repeats=1, patients=5_000_000, covariates=100)
+    row("SMR and SRR, 5 million rows by 100 covariates, from Parquet", measured)
+
+
+SUITES = [smr_srr, rmst, lognormal, gamma, cusum, flagging, report, start_up, scale, wide]

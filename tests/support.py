@@ -20,6 +20,16 @@ R_VALUES = json.loads((ROOT / "tests/r/values.json").read_text())
 R_COHORT = pd.read_csv(ROOT / "tests/r/cohort.csv")
 ROLES = {"center": "center", "time": "time", "event": "status"}
 FLAGS = ("--center", "center", "--time", "time", "--event", "status")
+HOSTILE = [
+    "</script><img src=x onerror=alert(1)>",
+    "=1+1",
+    "$a$ $\\b{$",
+    "<r>x</r>",
+    'São & "João" #2/%',
+    "{{ 7*7 }}",
+    "mailto:a",
+    "__proto__",
+]
 
 
 def unavailable(reason):
@@ -86,3 +96,26 @@ def cohort(data, adjust="x + group", **more):
 
 def command(*words):
     return CliRunner().invoke(main, [str(word) for word in words], catch_exceptions=False)
+
+
+def assert_one_verdict(result, alpha):
+    """Flags, p-values, intervals and the lines of the funnel plot all say the same."""
+    centers = result.centers.query("flag != 'not assessed'")
+    flagged = centers.flag != "as expected"
+    assert 0 < flagged.sum() < len(centers)
+    assert flagged.equals(centers.p_value < alpha)
+    assert flagged.equals((centers.lower > 1) | (centers.upper < 1))
+    ax = result.plot("funnel")
+    (at, lower), (_, upper) = (line.get_data() for line in ax.lines[:2])
+    for points in ax.collections:
+        x, y = np.asarray(points.get_offsets()).T
+        outside = (y < np.interp(x, at, lower)) | (y > np.interp(x, at, upper))
+        if not points.get_label().startswith("not assessed"):
+            assert (outside == points.get_label().startswith(("worse", "better"))).all()
+
+
+def page_data(folder):
+    """What report.html embeds for its script."""
+    return json.loads(
+        (folder / "report.html").read_text().split('type="application/json">')[1].split("</script>")[0]
+    )

@@ -2,7 +2,8 @@
 
 Each data set has 2,000 centers whose true log hazard ratios have a standard deviation of 0.15, with 2% of
 them planted at a ratio of 2.5 instead. Sizes are log-uniform. A good rule flags about 5% of the ordinary
-centers, in either direction, and nearly all of the planted ones as worse. Figures are means over 20 data sets.
+centers, in either direction, and nearly all of the planted ones as worse. Figures are means over 20
+data sets. At 5% mortality a small center expects one or two events, and no rule can find it.
 """
 
 from functools import partial

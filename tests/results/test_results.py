@@ -6,7 +6,7 @@ import pytest
 
 import centerwise as cw
 from centerwise._publish import folder
-from tests.support import cohort, expecting, patients
+from tests.support import assert_one_verdict, cohort, expecting, patients
 
 REGISTRY = cw.simulate.registry(9000, centers=150, covariates=2, spread=0.35).cohort()
 VARIANTS = [
@@ -18,22 +18,6 @@ VARIANTS = [
     ("rmst", {"interval": "skewed"}),
     ("rmst", {"interval": "wald"}),
 ]
-
-
-def assert_one_verdict(result, alpha):
-    """Flags, p-values, intervals and the lines of the funnel plot all say the same."""
-    centers = result.centers.query("flag != 'not assessed'")
-    flagged = centers.flag != "as expected"
-    assert 0 < flagged.sum() < len(centers)
-    assert flagged.equals(centers.p_value < alpha)
-    assert flagged.equals((centers.lower > 1) | (centers.upper < 1))
-    ax = result.plot("funnel")
-    (at, lower), (_, upper) = (line.get_data() for line in ax.lines[:2])
-    for points in ax.collections:
-        x, y = np.asarray(points.get_offsets()).T
-        outside = (y < np.interp(x, at, lower)) | (y > np.interp(x, at, upper))
-        if not points.get_label().startswith("not assessed"):
-            assert (outside == points.get_label().startswith(("worse", "better"))).all()
 
 
 @pytest.mark.parametrize(("method", "options"), VARIANTS)

@@ -10,7 +10,8 @@ from centerwise._runtime.messages import track
 from centerwise._runtime.threads import chunks, serial_blas, thread_count
 
 Replicate = Callable[[np.random.Generator], NDArray[Any]]
-_TASKS = 40
+# Small tasks keep progress moving, and let Ctrl-C take effect soon.
+_TASKS, _LARGEST_TASK = 40, 1000
 
 
 def _run(replicate: Replicate, seed: int, numbers: slice) -> NDArray[Any]:
@@ -33,6 +34,6 @@ def resample(replicate: Replicate, count: int, seed: int, label: str) -> NDArray
         batch_size=1,
         return_as="generator",
     )
-    tasks = chunks(count, -(-count // _TASKS))
+    tasks = chunks(count, min(-(-count // _TASKS), _LARGEST_TASK))
     results = parallel(delayed(_run)(replicate, seed, numbers) for numbers in tasks)
     return np.concatenate(list(track(results, label, len(tasks))))

@@ -48,7 +48,7 @@ def _view(view: View, unit: str) -> dict[str, Any]:
         "flags": "".join(view.centers["flag"].map(_LETTERS)),
         "notes": _notes(view.centers),
         "amount": short(amounts(view)),
-        **{name: short(percent * view.numbers(name)) for name in ("estimate", "lower", "upper")},
+        **{name: short(percent * view.numbers(name), 6) for name in ("estimate", "lower", "upper")},
         **{
             name: short(view.numbers(name))
             for name in ("observed", "expected", "rmst")

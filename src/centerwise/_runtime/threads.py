@@ -32,6 +32,7 @@ def thread_count() -> int:
 
 def _mark_worker() -> None:
     _worker.active = True
+    _one_blas_thread()
 
 
 def stream(function: Callable[[_Item], _Value], items: Sequence[_Item], size: float) -> Iterator[_Value]:
@@ -72,15 +73,28 @@ _blas_lock = threading.Lock()
 _blas_limits: list[Any] = []
 
 
+def _one_blas_thread() -> Any:
+    return _blas().limit(limits=1, user_api="blas")
+
+
+def _on_own_thread(function: Callable[[], _Value]) -> _Value:
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(function).result()
+
+
 @contextmanager
 def serial_blas() -> Iterator[None]:
-    """Hold BLAS to one thread: its own threads would fight ours and change the order of sums."""
+    """Hold BLAS to one thread: its own threads would fight ours and change the order of sums.
+
+    Some libraries have a limit for each thread. Others have one for the process, which threadpoolctl
+    lets only one live thread change; so the first call in and the last one out use a thread that then ends.
+    """
     with _blas_lock:
-        _blas_limits.append(None if _blas_limits else _blas().limit(limits=1, user_api="blas"))
+        _blas_limits.append(None if _blas_limits else _on_own_thread(_one_blas_thread))
     try:
-        yield
+        with _one_blas_thread():
+            yield
     finally:
         with _blas_lock:
-            limit = _blas_limits.pop()
-            if limit is not None:
-                limit.restore_original_limits()
+            if (limit := _blas_limits.pop()) is not None:
+                _on_own_thread(limit.restore_original_limits)

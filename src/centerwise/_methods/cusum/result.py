@@ -115,6 +115,11 @@ class Monitor:
             (largest > variance / 2) & (variance > 2 * expected),
             "one patient's weight carries most of the chart",
         )
+        inflation = divide(variance, expected, 1.0)
+        notes.add(
+            inflation > 2 * np.median(inflation),
+            "weights are much heavier than at most centers, so false signals are likelier than stated",
+        )
         if self.limits.entry_steps:
             known = np.array([self.key(j) in self.limits.by_center for j in range(sample.count)])
             notes.add(~known, "not in the reference: its limits come from the size table")

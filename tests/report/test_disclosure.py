@@ -1,0 +1,161 @@
+import json
+import zipfile
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import centerwise as cw
+from centerwise._publish.suppression import _with_complement
+from tests.support import FLAGS, cohort, command, expecting, page_data, patients
+
+NAMES = [f"Mercy-{letter}" for letter in "QWERTYUIOPAS"]
+FIGURES = ["observed", "estimate", "se", "lower", "upper", "p_value"]
+
+
+def uneven():
+    """Centers from 5 to several hundred patients, with a few missing values."""
+    data = patients(n=1500, causes=2)
+    center = np.searchsorted([5, 13, 30, 55, 90, 140, 220, 350, 550, 800, 1100], data.id, side="right")
+    return data.assign(center=np.array(NAMES)[center], x=data.x.mask(data.id.isin([700, 701, 1400])))
+
+
+@pytest.fixture(scope="module")
+def profile():
+    with expecting("Dropped", "The model predicts", "Censoring weights", "A few patients"):
+        data = cohort(uneven(), causes=[1, 2], entry="entry")
+        return cw.profile(data, horizon=30, resamples=30, dependent=2, dependent_adjust="x + center")
+
+
+def everything_in(folder):
+    texts = []
+    for path in folder.rglob("*.*"):
+        if path.suffix == ".xlsx":
+            with zipfile.ZipFile(path) as book:
+                texts += [book.read(name).decode() for name in book.namelist()]
+        else:
+            texts.append(path.name + path.read_text())
+    return "".join(texts)
+
+
+def test_small_counts_and_what_reveals_them_are_in_no_file(profile, tmp_path):
+    profile.save(tmp_path, figures="svg")
+    profile.save(tmp_path, suppress=11, figures="svg")
+    plain, shown = profile.centers, pd.read_csv(tmp_path / "centers.csv")
+    smr = plain[plain.measure == "smr"]
+    small = smr[smr.observed.between(1, 10) | smr.n.between(1, 10)]
+    assert 4 < len(small) < len(smr) - 8
+    for center, cause in zip(small.center, small.cause, strict=True):
+        rows = shown[(shown.center == center) & (shown.cause == int(cause))]
+        assert rows[FIGURES].isna().all().all()
+        assert rows.note.str.contains("suppressed").all()
+    large = plain.n > 100
+    np.testing.assert_allclose(shown[FIGURES][large], plain[FIGURES][large].astype(float))
+
+    book = openpyxl.load_workbook(tmp_path / "results.xlsx")
+    sheets = [pd.DataFrame(list(sheet.values)[1:], columns=next(sheet.values)) for sheet in book]
+    for table in [*map(pd.read_csv, tmp_path.glob("*.csv")), *sheets]:
+        for column in {"n", "observed", "events", "censored", "size"} & set(table):
+            assert not table[column].astype(float).between(1, 10).any()
+        if "expected" in table:
+            assert table.expected[table.observed.isna()].isna().all()
+    assert not [
+        path.name for path in tmp_path.rglob("*") if "chart" in path.name or "case_mix.csv" in path.name
+    ]
+    assert list(pd.read_csv(tmp_path / "cusum_1_signals.csv")) == ["center", "direction"]
+
+    data, info = page_data(tmp_path), json.loads((tmp_path / "run.json").read_text())["info"]
+    assert (data["traces"], data["n"].count(None), data["checks"][0]["mix"]) == ([], 2, None)
+    for view in data["views"]:
+        hidden = [j for j, count in enumerate(view["observed"]) if count is None]
+        columns = [view[name] for name in ("estimate", "lower", "amount", "expected", "peak") if name in view]
+        columns += [view["funnel"]["axis"]] if "funnel" in view else []
+        assert hidden
+        assert {column[j] for column in columns for j in hidden} == {None}
+    assert (info["dropped_rows"], info["dropped_by_center"]) == ("fewer than 11", {})
+
+
+def test_counts_at_two_times_do_not_give_a_small_difference(tmp_path):
+    cw.smr(cohort(patients(n=2000, centers=8)), horizon=30, times=[10, 29, 30]).save(
+        tmp_path, suppress=11, figures=None
+    )
+    counts = pd.read_csv(tmp_path / "centers.csv").pivot(index="center", columns="time", values="observed")
+    assert counts[30].notna().all()
+    assert not (counts[30] - counts[29]).between(1, 10).any()
+
+
+@given(st.lists(st.integers(0, 40), min_size=2, max_size=12))
+def test_the_total_does_not_give_a_hidden_count(counts):
+    counts = np.array([*counts, 50, 60], dtype=float)
+    small = (counts > 0) & (counts < 11)
+    hidden = _with_complement(small, counts, 11)
+    assert (hidden >= small).all()
+    assert (hidden.sum() >= 2 and counts[hidden].sum() >= 11) if small.any() else not hidden.any()
+
+
+def test_anonymized_files_name_nobody_and_the_key_restores_them(profile, tmp_path):
+    profile.save(tmp_path / "out", anonymize=True, figures="svg")
+    assert "Mercy" not in everything_in(tmp_path / "out")
+    key = pd.read_csv(tmp_path / "out-key.csv").set_index("code").center
+    shown = pd.read_csv(tmp_path / "out/smr_1.csv")
+    assert shown.center.is_monotonic_increasing
+    true = profile.results["smr_1"].centers.set_index("center").estimate
+    np.testing.assert_allclose(shown.estimate, true[key[shown.center]])
+    data = page_data(tmp_path / "out")
+    assert data["views"][0]["funnel"]["axis"] == data["views"][0]["expected"]
+    assert data["traces"][0]["centers"] == data["centers"]
+    profile.save(tmp_path / "later", anonymize=True, key=tmp_path / "out-key.csv", figures=None)
+    profile.save(tmp_path / "fresh", anonymize=True, figures=None)
+    assert (
+        page_data(tmp_path / "later")["centers"]
+        == data["centers"]
+        != page_data(tmp_path / "fresh")["centers"]
+    )
+
+
+def test_one_centers_copy_names_only_it(profile, tmp_path):
+    profile.save(tmp_path / "out", only=NAMES[8], figures="svg")
+    text = everything_in(tmp_path / "out")
+    assert [name for name in NAMES if name in text] == [NAMES[8]]
+    assert {tuple(traces["centers"]) for traces in page_data(tmp_path / "out")["traces"]} == {(NAMES[8],)}
+    assert [path.name for path in tmp_path.iterdir()] == ["out"]
+
+
+def test_printed_output_is_restricted_too(tmp_path):
+    uneven().to_csv(tmp_path / "p.csv", index=False)
+    job = (tmp_path / "p.csv", *FLAGS, "--causes", "1,2", "--cause", 1, "--entry", "entry", "--horizon", 30)
+    for name, style in (("smr", "table"), ("cusum", "json"), ("profile", "csv"), ("compare", "json")):
+        run = command(
+            name,
+            *job,
+            "--anonymize",
+            "--suppress",
+            11,
+            "--format",
+            style,
+            "--out",
+            tmp_path / name,
+            "--figures",
+            "svg",
+        )
+        assert (run.exit_code, "Mercy" in run.stdout, "suppressed" in run.stdout) == (0, False, True)
+        assert "Mercy" not in everything_in(tmp_path / name)
+
+
+def test_a_restricted_profile_shows_what_it_saves(tmp_path):
+    profile = cw.profile(
+        cohort(uneven(), None, causes=[1, 2]), horizon=30, methods="smr", suppress=11, anonymize=True
+    )
+    assert "Mercy" not in profile.summary() + profile.centers.to_csv() + profile._repr_html_()
+    profile.save(tmp_path / "out", figures=None)
+    assert (tmp_path / "out/centers.csv").read_text() == profile.centers.to_csv(index=False)
+
+
+def test_another_file_is_not_taken_for_a_key(profile, tmp_path):
+    (tmp_path / "notes.csv").write_text("a,b\n1,2\n")
+    with pytest.raises(cw.InputError, match="not a key"):
+        profile.save(tmp_path / "out", anonymize=True, key=tmp_path / "notes.csv")
+    assert (tmp_path / "notes.csv").read_text() == "a,b\n1,2\n"
