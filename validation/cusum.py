@@ -4,6 +4,9 @@ Sun and colleagues' Tables I to III, with the paper's figures in brackets, and w
 centers. The reference is fitted to one simulated population, and centers that it has never seen are charted
 against it, as in monthly use. Their Table II takes weights and hazards as known; ours come from 200,000
 patients, in whole days. Their Table I is from registry data, so only its pattern can be compared.
+The variances under weighting are far above the paper's: in this design the weight has no bound, and a few
+centers in a thousand hold a patient whose weight dominates the mean.
+Table III's median is near the paper's mean.
 """
 
 import warnings

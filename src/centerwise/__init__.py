@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from centerwise._methods.srr import srr
     from centerwise._report.profile import profile
     from centerwise._results.base import Result
+del TYPE_CHECKING
 
 __all__ = [
     "CenterwiseError",

@@ -154,6 +154,17 @@ class Publication:
         ]
         return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=keys + _OVERVIEW)
 
+    def coefficients(self) -> pd.DataFrame:
+        """One row for each term, measure and cause."""
+        tables = [
+            table[view.part.rows_of(table, view.outcome)].assign(
+                cause=view.outcome.label, measure=view.method
+            )
+            for view in self.views
+            if (table := view.part.tables.get("coefficients")) is not None
+        ]
+        return pd.concat(tables, ignore_index=True)
+
 
 def slugs(names: Iterable[str], longest: int) -> list[str]:
     """Distinct names that are safe for files and worksheets."""

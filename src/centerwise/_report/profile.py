@@ -232,7 +232,7 @@ def _parts(results: Mapping[str, Result]) -> list[Part]:
     for name, result in results.items():
         part = result._part(thorough=False)
         key, earlier = part.measure.key, [other.measure.key for other in parts]
-        repeated = ["coefficients"] * (key in ("srr", "excess_incidence")) + ["case_mix"] * (key in earlier)
+        repeated = ["coefficients"] * (key == "excess_incidence") + ["case_mix"] * (key in earlier)
         parts.append(
             replace(
                 part,

@@ -79,15 +79,7 @@ class Profile(Result):
 
     def _show(self, shown: Publication) -> None:
         self._shown, self._info = shown, shown.info
-        coefficients = [
-            part.tables["coefficients"].assign(measure=part.name)
-            for part in shown.parts
-            if "coefficients" in part.tables
-        ]
-        self._tables = {
-            "centers": shown.overview(),
-            "coefficients": pd.concat(coefficients, ignore_index=True),
-        }
+        self._tables = {"centers": shown.overview(), "coefficients": shown.coefficients()}
 
     def _plots(self) -> dict[str, Callable[..., "Axes"]]:
         def draw(result: Result, ax: "Axes | None", **options: Any) -> "Axes":

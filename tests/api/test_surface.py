@@ -1,0 +1,20 @@
+import json
+import pkgutil
+
+import centerwise as cw
+from tests.api.surface import PINNED, surface
+
+
+def test_public_signatures_flags_and_columns_are_as_pinned():
+    now, pinned = (
+        {(name, word) for name, words in found.items() for word in ("", *words)}
+        for found in (surface(), json.loads(PINNED.read_text()))
+    )
+    assert pinned - now == set(), "Programs rely on these."
+    assert now - pinned == set(), "If these are meant to be public, pin them: python -m tests.api.surface"
+
+
+def test_everything_else_is_private():
+    modules = [m.name for package in (cw, cw.simulate) for m in pkgutil.iter_modules(package.__path__)]
+    assert [name for name in modules if not name.startswith("_")] == ["simulate"]
+    assert {name for name in vars(cw) if not name.startswith("_")} <= set(cw.__all__)
