@@ -119,3 +119,8 @@ def test_intervals_cover_the_papers_truth():
         covered.append((centers.lower < made.truth.ratio) & (made.truth.ratio < centers.upper))
     assert_allclose(list(made.coefficients.values()), [-0.132, -0.265], atol=1e-3)
     assert 0.92 < np.mean(covered) < 0.97
+
+
+def test_a_center_is_not_compared_with_itself():
+    centers = cw.rmst(cohort(patients(), None), horizon=20, center_weights={0: 1, 1: 0, 2: 0, 3: 0}).centers
+    assert (centers.flag == "not assessed").tolist() == [True, False, False, False]

@@ -159,3 +159,48 @@ def test_another_file_is_not_taken_for_a_key(profile, tmp_path):
     with pytest.raises(cw.InputError, match="not a key"):
         profile.save(tmp_path / "out", anonymize=True, key=tmp_path / "notes.csv")
     assert (tmp_path / "notes.csv").read_text() == "a,b\n1,2\n"
+
+
+def counted_out(rows):
+    """From each center's deaths, transplants, censorings and survivors."""
+    made = [
+        (name, 40 if kind == 3 else 1 + k % 25, (1, 2, 0, 0)[kind])
+        for name, counts in zip(NAMES, rows, strict=False)
+        for kind, count in enumerate(counts)
+        for k in range(count)
+    ]
+    return cohort(pd.DataFrame(made, columns=["center", "time", "status"]), None, causes=[1, 2])
+
+
+def test_a_rare_cause_is_hidden_everywhere_along_with_the_total(tmp_path):
+    data = counted_out([(30, 3, 20, 20), (40, 0, 20, 20), (25, 0, 20, 20)])
+    shown = cw.profile(data, horizon=30, methods="smr", suppress=11)
+    assert shown.centers.groupby("cause")["observed"].count().to_dict() == {"1": 3, "2": 0}
+    assert "98" not in shown.summary() + str(shown.info["events"])
+
+
+def test_remainders_are_counts_too(tmp_path):
+    data = counted_out([(40, 37, 0, 3), (30, 30, 20, 3), (12, 12, 20, 20), (50, 50, 20, 20)])
+    cw.profile(data, horizon=30, methods=["smr", "diagnostics"]).save(tmp_path, suppress=11, figures=None)
+    table = pd.read_csv(tmp_path / "diagnostics_1.csv").set_index("center").loc[NAMES[:4]]
+    assert table.observed.notna().tolist() == [False, True, False, True]
+    assert table.censored.notna().tolist() == [False, False, False, True]
+
+
+def test_formulas_and_nested_covariates_name_nobody(tmp_path):
+    data = uneven().dropna().assign(region=lambda t: t.center == NAMES[9])
+    with expecting("Dropped from", "In the"):
+        data = cohort(data, f'region + C(center, ref="{NAMES[8]}")', causes=[1, 2])
+        cw.profile(data, horizon=30, cause=1, methods=["smr", "diagnostics"]).save(
+            tmp_path / "out", anonymize=True, figures=None
+        )
+    assert "Mercy" not in everything_in(tmp_path / "out")
+    assert not list((tmp_path / "out").glob("*case_mix*"))
+
+
+def test_an_earlier_reference_in_the_folder_gets_a_warning(tmp_path):
+    charts = cw.cusum(cohort(patients(), entry="entry"), horizon=30, resamples=20)
+    charts.save(tmp_path, figures=None)
+    with pytest.warns(cw.CenterwiseWarning, match="is not restricted"):
+        charts.save(tmp_path, suppress=11, figures=None)
+    assert not (tmp_path / "limits.csv").exists()

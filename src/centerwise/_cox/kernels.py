@@ -6,6 +6,8 @@ where each stratum's slots begin. A row is at risk from slot `first` to slot `la
 
 Sums over ranges use a binary tree, never a difference of running totals: one very high-risk patient
 who enters late would otherwise wipe out everybody else's digits.
+
+Index with two subscripts: taking a row as a view costs an atomic reference count, several times the sum.
 """
 
 from centerwise._runtime.arrays import Floats, Ints
@@ -17,9 +19,9 @@ def add_rows(index: Ints, weight: Floats, values: Floats, table: Floats) -> None
     """table[index[i]] += weight[i] * values[i]. values is (rows, p); a negative index is skipped."""
     for i in range(len(index)):
         if index[i] >= 0:
-            target, source, w = table[index[i]], values[i], weight[i]
-            for k in range(len(source)):
-                target[k] += w * source[k]
+            target, w = index[i], weight[i]
+            for k in range(values.shape[1]):
+                table[target, k] += w * values[i, k]
 
 
 @kernel
@@ -28,9 +30,9 @@ def running_sums(table: Floats, bounds: Ints, backward: bool) -> None:
     for s in range(len(bounds) - 1):
         for step in range(1, bounds[s + 1] - bounds[s]):
             slot = bounds[s + 1] - 1 - step if backward else bounds[s] + step
-            target, source = table[slot], table[slot + 1 if backward else slot - 1]
-            for k in range(len(source)):
-                target[k] += source[k]
+            source = slot + 1 if backward else slot - 1
+            for k in range(table.shape[1]):
+                table[slot, k] += table[source, k]
 
 
 @kernel
@@ -82,9 +84,9 @@ def sum_ranges(first: Ints, last: Ints, tree: Floats, out: Floats) -> None:
 def scale_rows(weight: Floats, values: Floats, out: Floats) -> None:
     """out[i] = weight[i] * values[i]; numpy broadcasts slowly over short rows."""
     for i in range(len(weight)):
-        target, source, w = out[i], values[i], weight[i]
-        for k in range(len(source)):
-            target[k] = w * source[k]
+        w = weight[i]
+        for k in range(values.shape[1]):
+            out[i, k] = w * values[i, k]
 
 
 @kernel
@@ -115,6 +117,6 @@ def add_picked(index: Ints, pick: Ints, weight: Floats, values: Floats, table: F
     """table[index[i]] += weight[i] * values[pick[i]], without forming values[pick]; -1 picks nothing."""
     for i in range(len(index)):
         if pick[i] >= 0 and weight[i] != 0:
-            target, source, w = table[index[i]], values[pick[i]], weight[i]
-            for k in range(len(source)):
-                target[k] += w * source[k]
+            target, source, w = index[i], pick[i], weight[i]
+            for k in range(values.shape[1]):
+                table[target, k] += w * values[source, k]

@@ -65,7 +65,7 @@ def solve_increasing(function: Callable[[Floats], Floats], low: Floats, high: Fl
         trial = np.where(settled, root, low - at_low * divide(high - low, at_high - at_low, 0.0))
         value = function(trial)
         root, above = trial, value > 0
-        settled |= (np.abs(value) < 1e-12) | (high - low <= 1e-14 * np.abs(high))
+        settled |= (np.abs(value) < 1e-10) | (high - low <= 1e-14 * np.abs(high))
         at_low = np.where(above, at_low * np.where(side > 0, 0.5, 1), value)
         at_high = np.where(above, value, at_high * np.where(side < 0, 0.5, 1))
         low, high, side = np.where(above, low, trial), np.where(above, trial, high), np.where(above, 1, -1)
@@ -111,20 +111,20 @@ class Test(ABC):
 class ExactPoisson(Test):
     """`size` is the expected count. Gamma functions extend the tails to fractional counts for the funnel."""
 
-    def _tails(self, mean: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """P(X >= O), P(X > O), P(X <= O), P(X < O)."""
+    def _tails(self, mean: Floats) -> tuple[Floats, Floats, Floats]:
+        """P(X > O), P(X = O) and P(X < O). Only the smaller tail needs the costly function."""
         count = self.estimate * self.size
-        some = np.where(count > 0, count, 1.0)
-        return (
-            np.where(count > 0, special.gammainc(some, mean), 1.0),
-            special.gammainc(count + 1, mean),
-            special.gammaincc(count + 1, mean),
-            np.where(count > 0, special.gammaincc(some, mean), 0.0),
-        )
+        equal = np.exp(special.xlogy(count, mean) - mean - special.gammaln(count + 1))
+        high, tail = mean < count, np.zeros(len(count))
+        low = ~high & (count > 0)
+        tail[high] = special.gammainc(count[high] + 1, mean[high])
+        tail[low] = special.gammaincc(count[low], mean[low])
+        other = 1 - tail - equal
+        return np.where(high, tail, other), equal, np.where(high, other, tail)
 
     def z(self) -> Floats:
-        at_least, _, at_most, _ = self._tails(self.size)
-        z = z_from_tails(at_least, at_most)
+        above, equal, below = self._tails(self.size)
+        z = z_from_tails(above + equal, below + equal)
         return _beyond_underflow(z, self.estimate * self.size + (z < 0), self.size)
 
     def limit(self, z: Floats) -> Floats:
@@ -135,8 +135,8 @@ class ExactPoisson(Test):
 @dataclass(frozen=True)
 class MidPoisson(ExactPoisson):
     def _z_at(self, mean: Floats) -> Floats:
-        at_least, above, at_most, below = self._tails(mean)
-        z = z_from_tails((at_least + above) / 2, (at_most + below) / 2)
+        above, equal, below = self._tails(mean)
+        z = z_from_tails(above + equal / 2, below + equal / 2)
         return _beyond_underflow(z, self.estimate * self.size + 0.5, mean)
 
     def z(self) -> Floats:

@@ -18,7 +18,8 @@ from centerwise._runtime.memory import require_memory
 from centerwise._runtime.messages import track
 from centerwise._runtime.threads import chunks, gather
 
-_BATCH_BYTES = 400e6
+# Each batch of terms is one scattered pass over the design, and may need a copy of its columns.
+_BATCH_BYTES, _TERMS_FROM_FILE, _TERMS_FROM_MEMORY = 60e6, 8, 24
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,8 @@ def build_design(
     z = np.empty((n, p))
     location, scale = (coding.location, coding.scale) if coding else (np.zeros(p), np.ones(p))
     destination = np.arange(n) if destination is None else destination
-    batches = chunks(p, int(_BATCH_BYTES / 8 / n))
+    least = _TERMS_FROM_MEMORY if columns.in_memory else _TERMS_FROM_FILE
+    batches = chunks(p, max(least, int(_BATCH_BYTES / 8 / n)))
     for batch in track(batches, "Building the design matrix", len(batches)):
         columns.prefetch([name for piece in pieces[batch] for name in piece.sources])
         values = [piece.values() for piece in pieces[batch]]
@@ -64,6 +66,7 @@ def build_design(
         inverse = np.divide(1, scale[batch], out=np.zeros(len(values)), where=scale[batch] > 0)
         fill = partial(_fill, values, location[batch], inverse, destination, z, batch.start)
         gather(fill, chunks(n, 65_536), n * len(values))
+        del values, fill
     return Design(
         coding or Coding(formula, evaluator.state, [piece.name for piece in pieces], location, scale), z
     )
@@ -137,6 +140,6 @@ def _scatter(
 ) -> None:
     """Write a (terms, rows) block, standardized, into rows `destination` of z from `column` on."""
     for i in range(len(destination)):
-        row = z[destination[i], column:]
+        row = destination[i]
         for k in range(len(location)):
-            row[k] = (block[k, i] - location[k]) * inverse[k]
+            z[row, column + k] = (block[k, i] - location[k]) * inverse[k]

@@ -33,6 +33,10 @@ class Spells:
     def center(self) -> Ints:
         return self.fixed.center
 
+    @property
+    def in_memory(self) -> bool:
+        return self.fixed.in_memory
+
     def _rows(self, name: str) -> TableRows:
         return self.varying.get(name, self.fixed)
 

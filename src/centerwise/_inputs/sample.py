@@ -33,6 +33,10 @@ class TableRows:
     def pick(self, values: _Column) -> _Column:
         return values if self.rows is None else values[self.rows]
 
+    @property
+    def in_memory(self) -> bool:
+        return self.covariates.table.source.file is None
+
     def prefetch(self, names: list[str]) -> None:
         self.covariates.table.load(names)
 

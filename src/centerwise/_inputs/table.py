@@ -197,9 +197,10 @@ class Table:
     def centers(self, name: str) -> Labels:
         labels = self.labels(name, "centers")
         named = self.source.value_labels.get(self.position(name), {})
-        names = [named.get(value, str(value)) for value in labels.values]
-        if any(value in named for value in labels.values) and len(set(names)) == len(names):
-            return Labels(labels.codes, names)
+        if any(value in named for value in labels.values):
+            names = [named.get(value, str(value)) for value in labels.values]
+            if len(set(names)) == len(names):
+                return Labels(labels.codes, names)
         return labels.recoded(labels.values, sorted(labels.values, key=natural_order))
 
 

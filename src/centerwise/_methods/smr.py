@@ -19,6 +19,7 @@ from centerwise._inputs.formula import Formula
 from centerwise._methods.riskmodel import RiskModel, bounded, predictor, risk_model
 from centerwise._methods.study import Study, coefficients
 from centerwise._plots.style import Measure
+from centerwise._publish.wording import bayes_words
 from centerwise._results.base import Result
 from centerwise._results.ratios import Panel, RatioResult, Ratios
 from centerwise._results.tables import center_table
@@ -33,6 +34,9 @@ _LEAST_EXPECTED = 3
 
 class BayesResult(Result):
     """The posterior of each center's ratio of observed to expected events."""
+
+    def _details(self) -> list[str]:
+        return [f"A center was flagged if {bayes_words(self._info['bayes'])}"]
 
 
 class SMRResult(RatioResult):

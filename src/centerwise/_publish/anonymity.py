@@ -20,6 +20,7 @@ from centerwise._runtime.messages import listing
 
 # No vowels, so that no code spells a word.
 _LETTERS = "BCDFGHJKLMNPQRSTVWXZ"
+_FORMULAS = ("adjust", "stage2", "censoring_adjust", "cause_adjust", "dependent_adjust")
 
 
 def read_key(path: Path) -> dict[str, str]:
@@ -84,9 +85,21 @@ class _Renaming:
 
     def term(self, term: str) -> str:
         """A model may have a term for each center, named after it."""
+        term = self.formula(term)
         level = re.search(rf"{re.escape(self.column)}\b[^\[]*\[(.*)\]", term, re.IGNORECASE | re.DOTALL)
         return (
             term if level is None else f"{term[: level.start(1)]}{self.text(level[1])}{term[level.end(1) :]}"
+        )
+
+    def formula(self, written: Any) -> Any:
+        """C(center, ref=...) names a center."""
+        if isinstance(written, dict):
+            return {cause: self.formula(text) for cause, text in written.items()}
+        if not isinstance(written, str):
+            return [self.formula(text) for text in written]
+        reference = rf"""(C\(\s*`?{re.escape(self.column)}`?\s*,\s*(?:ref\s*=\s*)?)("[^"]*"|'[^']*'|[^)]*)"""
+        return re.sub(
+            reference, lambda m: m[1] + repr(self.text(m[2].strip("'\" "))), written, flags=re.IGNORECASE
         )
 
     def table(self, name: str, table: pd.DataFrame) -> pd.DataFrame:
@@ -96,17 +109,20 @@ class _Renaming:
             table = table[terms == table["term"]]
         if "center" not in table:
             return table
-        if self.own is not None and name == "case_mix":
-            table = table[table["center"] == self.own]
+        if name == "case_mix":  # a region or a speciality would give a center away
+            table = table[table["center"].isin([self.own])]
         table = table.assign(center=table["center"].map(self.names).astype("str"))
         return table.sort_values("center", kind="stable").reset_index(drop=True)
 
     def info(self, info: dict[str, Any]) -> dict[str, Any]:
-        changed = {
+        changed: dict[str, Any] = {
             name: dict(sorted((self.text(center), value) for center, value in info[name].items()))
             for name in ("dropped_by_center", "center_weights")
             if isinstance(info.get(name), dict)
         }
+        changed |= {name: self.formula(info[name]) for name in _FORMULAS if info.get(name)}
+        if "cohort" in info:
+            changed["cohort"] = self.info(info["cohort"])
         if "models" in info:
             changed["models"] = {
                 model: facts

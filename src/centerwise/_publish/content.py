@@ -170,7 +170,7 @@ def slugs(names: Iterable[str], longest: int) -> list[str]:
     """Distinct names that are safe for files and worksheets."""
     made: list[str] = []
     for name in names:
-        stem = re.sub(r"[^a-z0-9]+", "_", name.casefold()).strip("_")[:longest] or "x"
+        stem = re.sub(r"[\W_]+", "_", name.casefold()).strip("_")[:longest] or "x"
         slug, count = stem, 1
         while slug in made:
             count += 1

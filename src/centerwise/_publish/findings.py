@@ -37,13 +37,14 @@ def amounts(view: View) -> Floats:
     if view.key == "rmst":
         return view.numbers("rmst") - float(view.part.info["average_rmst"])
     if "expected" in view.centers:
-        return view.numbers("observed") - view.numbers("expected")
+        return np.where(view.numbers("n") > 0, view.numbers("observed") - view.numbers("expected"), np.nan)
     return 100 * (view.numbers("estimate") - view.part.measure.null)
 
 
 def phrases(view: View, unit: str) -> list[str]:
     weighted = ", after weighting" * bool(view.key == "cusum" and view.part.info["dependent"])
-    return [text.replace("{unit}", unit) + weighted for text in WORDS[view.key].amounts]
+    words = {"unit": unit, "without": "of waiting" if view.outcome.favorable else "without the event"}
+    return [text.format_map(words) + weighted for text in WORDS[view.key].amounts]
 
 
 def _amount(view: View, j: int, flag: str, unit: str) -> tuple[str, str] | None:
@@ -54,7 +55,7 @@ def _amount(view: View, j: int, flag: str, unit: str) -> tuple[str, str] | None:
             return None
         return f"{when:%Y-%m-%d}" if isinstance(
             when, pd.Timestamp
-        ) else f"Time {when:g}", "saw the first CUSUM signal"
+        ) else f"Time {when:g}", "is when the CUSUM first signalled"
     amount = amounts(view)[j]
     size = f"{abs(amount):,.{0 if abs(amount) >= 10 else 1 if abs(amount) >= 0.1 else 2}f}"
     figure, _, words = phrases(view, unit)[int(amount < 0)].replace("#", size, 1).partition(" ")
@@ -114,6 +115,7 @@ class Findings:
         self.publication, self.info = publication, publication.info
         self.views = [view for view in publication.flagging if view.part.headline]
         self.unit, self.labels = time_unit(self.info), [label_text(label) for label in publication.labels]
+        self.centers = int(np.sum(publication.views[0].numbers("n") != 0))
         self.tallies = [tally(view) for view in self.views]
 
     def counts(self, flag: str) -> Ints:
@@ -131,7 +133,7 @@ class Findings:
             for name, count in events.items()
         )
         return (
-            f"{counted(info['patients'], 'patient')} at {counted(info['centers'], 'center')} were followed "
+            f"{counted(info['patients'], 'patient')} at {counted(self.centers, 'center')} were followed "
             "for up to "
             f"{info['horizon']:g} {self.unit}, with {counted(info['events'], 'event')}"
             + (f" ({by_cause})." if len(events) > 1 else ".")
@@ -148,6 +150,8 @@ class Findings:
     def headline(self) -> str:
         worse, better = (int(self._mostly(flag).sum()) for flag in (WORSE, BETTER))
         several = " on most measures" * (len(self.views) > len({view.subject for view in self.views}))
+        if any(view.part.info.get("bayes", "interval") != "interval" for view in self.views):
+            return f"The rule flags {counted(worse + better, 'center')}. It looks only for high ratios."
         if not worse + better:
             return f"No center stands out{several}."
         first, second = (
@@ -195,9 +199,11 @@ class Findings:
     def of_center(self, j: int, flag: str) -> Standout:
         findings = []
         for subject in dict.fromkeys(view.subject for view in self.views):
-            views = [view for view in self.views if view.subject == subject]
+            views = [
+                v for v in self.views if v.subject == subject and v.centers["flag"].iloc[j] != NOT_ASSESSED
+            ]
             if flagged := [view for view in views if view.centers["flag"].iloc[j] == flag]:
-                texts = [_amount(view, j, flag, self.unit) for view in _one_in_each_unit(views, flagged, j)]
+                texts = [_amount(view, j, flag, self.unit) for view in _one_in_each_unit(views, flagged)]
                 findings.append(
                     Finding(subject, list(map(name_of, flagged)), len(views), list(filter(None, texts)))
                 )
@@ -209,13 +215,13 @@ class Findings:
         info, cited = self.info, list[str]()
         adjust, dropped = info["cohort"].get("adjust"), info["dropped_rows"]
         sentences = [
-            f"We compared {counted(info['centers'], 'center')} on {counted(info['patients'], 'patient')}, "
+            f"We compared {counted(self.centers, 'center')} on {counted(info['patients'], 'patient')}, "
             "with follow-up "
             f"cut at {info['horizon']:g} {self.unit}, "
             + (f"adjusting for {adjust}." if adjust else "without risk adjustment."),
             *[f"We excluded {counted(dropped, 'row')} with missing values."] * bool(dropped),
         ]
-        for view in self.publication.flagging:
+        for view in self.publication.views:
             citation = FRAILTY_PAPERS.get(view.part.info.get("distribution", ""), WORDS[view.key].citation)
             if citation and citation not in cited:
                 cited.append(citation)
@@ -235,11 +241,10 @@ class Findings:
         return " ".join(dict.fromkeys(sentences)), cited
 
 
-def _one_in_each_unit(views: Sequence[View], flagged: Sequence[View], j: int) -> list[View]:
+def _one_in_each_unit(views: Sequence[View], flagged: Sequence[View]) -> list[View]:
     """Sizes come in every unit, flagged there or not, unless only a CUSUM saw something, for a while."""
     chosen, lasting = [], any(view.key != "cusum" for view in flagged)
-    assessed = [view for view in views if lasting and view.centers["flag"].iloc[j] != NOT_ASSESSED]
     for keys in _UNITS:
-        pool = flagged if keys == ("cusum",) else assessed
+        pool = views if lasting and keys != ("cusum",) else flagged
         chosen += [view for key in keys for view in pool if view.key == key][:1]
     return chosen

@@ -20,7 +20,7 @@ from centerwise._runtime.writing import staged
 from centerwise._version import STUDY_FORMAT, __version__
 
 # What a later run may clear away. A saved reference is not among them.
-_OURS = re.compile(r"[a-z0-9_]+\.csv|figures/[a-z0-9_]+\.(png|svg|pdf)")
+_OURS = re.compile(r"\w+\.csv|figures/\w+\.(png|svg|pdf)")
 
 
 def versions() -> dict[str, str]:
@@ -61,8 +61,8 @@ def write_folder(folder: Path, publication: Publication, formats: Sequence[str])
         if (folder / name).resolve() not in inputs:
             with suppress(OSError):
                 (folder / name).unlink()
-    if {"anonymize", "only"} & set(publication.info) and (folder / "reference.json").exists():
+    if {"suppress", "anonymize", "only"} & set(publication.info) and (folder / "reference.json").exists():
         warn(
-            f"{folder / 'reference.json'} is from an earlier run and names the centers. Move it before "
+            f"{folder / 'reference.json'} is from an earlier run and is not restricted. Move it before "
             "publishing."
         )

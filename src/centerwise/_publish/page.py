@@ -12,11 +12,12 @@ from centerwise._inputs.labels import label_text
 from centerwise._publish.content import Publication, View
 from centerwise._publish.findings import Findings, name_of
 from centerwise._publish.payload import payload
-from centerwise._publish.wording import SECOND_OPINION, WORDS, rule_words
+from centerwise._publish.wording import SECOND_OPINION, WORDS, bayes_words, rule_words
 from centerwise._version import __version__
 
 _ASSETS = files("centerwise._publish") / "assets"
 _MOST_ROWS = 200
+_CHANGES = ["center", "n", "smr_estimate", "smr_flag", "srr_estimate", "srr_flag"]
 
 
 def _cell(value: Any, column: str = "") -> str:
@@ -29,10 +30,14 @@ def _cell(value: Any, column: str = "") -> str:
     return f"{value:,.0f}" if abs(value) >= 100 or value % 1 == 0 else f"{value:.3g}"
 
 
+def _heading(column: str) -> str:
+    return column.replace("p_value", "p-value").replace("smr", "SMR").replace("srr", "SRR").replace("_", " ")
+
+
 def _table(table: pd.DataFrame) -> dict[str, Any]:
     names = [str(name) for name in table.columns]
     return {
-        "header": [name.replace("_", " ").replace("p value", "p-value") for name in names],
+        "header": [_heading(name) for name in names],
         "numeric": [table[name].dtype.kind in "iuf" and name != "center" for name in names],
         "rows": [
             [_cell(row[name], name) for name in names] for row in table.head(_MOST_ROWS).to_dict("records")
@@ -46,6 +51,12 @@ def _hazard_ratios(coefficients: pd.DataFrame) -> pd.DataFrame:
         ratios = {name: np.exp(coefficients[name]) for name in ("estimate", "lower", "upper")}
     table = coefficients.assign(**ratios).drop(columns="se")
     return table.replace(np.inf, np.nan).rename(columns={"estimate": "ratio"})
+
+
+def _rule(view: View) -> str | None:
+    if view.key == "bayes":
+        return f"a center was flagged if {bayes_words(view.part.info['bayes'])}"
+    return rule_words(view.part.info) if view.part.funnel else None
 
 
 def _sections(publication: Publication) -> list[dict[str, Any]]:
@@ -65,7 +76,7 @@ def _sections(publication: Publication) -> list[dict[str, Any]]:
                 "key": first.key,
                 "name": name_of(first),
                 "words": SECOND_OPINION if any(s["key"] == first.key for s in sections) else WORDS[first.key],
-                "rule": rule_words(first.part.info) if first.part.funnel else None,
+                "rule": _rule(first),
                 "views": [(k, views[k].subject, views[k].outcome.favorable) for k in own],
                 "notes": list(
                     dict.fromkeys(note for k in own for note in views[k].part.info.get("notes", []))
@@ -85,6 +96,7 @@ def _checks(view: View) -> dict[str, Any]:
         "p_value": _cell(tests["p_value"].iloc[-1], "p_value") if len(tests) else "",
         "doubted": bool(len(tests) and tests["p_value"].iloc[-1] < 0.01),
         "hazards": _table(tests),
+        "adjusted": len(tests) > 1,
     }
 
 
@@ -101,13 +113,14 @@ def report_html(publication: Publication) -> str:
         info=info,
         title=info.get("title") or "How the centers compare",
         findings=findings,
+        words=WORDS,
         standouts={flag: findings.standouts(flag, 5) for flag in (WORSE, BETTER)},
         own=None if own is None else {flag: findings.of_center(own, flag) for flag in (WORSE, BETTER)},
         sections=_sections(publication),
         skipped=publication.skipped,
         checks=[_checks(view) for view in publication.views if view.key == "diagnostics"],
         compared=[
-            {name: _table(view.part.tables[name]) for name in ("agreement", "changes")}
+            (_table(view.part.tables["agreement"]), _table(view.part.tables["changes"][_CHANGES]))
             for view in publication.views
             if view.key == "compare"
         ],

@@ -13,6 +13,8 @@ from centerwise._runtime.arrays import Flags, Floats
 NOTE = "suppressed to protect small counts"
 _KEYS = ("center", "cause", "time", "n", "decile")
 _CENSORING = ["censored", "censoring_ratio", "censoring_p_value", "completeness"]
+# Means of covariates are counts in disguise, and the CUSUM's grid of sizes ends at real centers' sizes.
+_WITHHELD = ("case_mix", "limits")
 _COUNTS = ("rows", "patients", "events", "dropped_rows")
 
 
@@ -63,10 +65,14 @@ class _Plan:
             self.most[codes] = np.maximum(self.most.get(codes, 0), counts)
             for code in codes:
                 hidden[code] |= _small(counts, least) | _small(n - counts, least)
-        # Patients less the causes that are shown would give the causes that are not.
-        shown = sum(most * ~hidden[codes[0]] for codes, most in self.most.items() if len(codes) == 1)
-        exposed = _small(n - shown, least) & np.any(list(hidden.values()), axis=0)
-        self.hidden = {code: mask | exposed for code, mask in hidden.items()}
+        # Patients less the causes that are shown would give the rest.
+        single = {codes[0]: most for codes, most in self.most.items() if len(codes) == 1}
+        self.eventless = n - sum(single.values())
+        shown = sum(most * ~hidden[code] for code, most in single.items())
+        exposed = _small(n - shown, least) | _small(self.eventless, least)
+        # Expected counts sum to a cause's total, so a rare cause is hidden even where it has no events.
+        self.rare = {code for codes, most in self.most.items() if _small(most.sum(), least) for code in codes}
+        self.hidden = {code: mask | exposed | (code in self.rare) for code, mask in hidden.items()}
         for view in views:
             wider = _with_complement(self.of(view.outcome), _counts(view.centers), least)
             for code in view.outcome.codes:
@@ -104,7 +110,8 @@ class _Plan:
         rows, j = self.rows(part, table), self.labels.get_indexer(pd.Index(table["center"]))
         if "censored" in table:
             counts = table["censored"].to_numpy(dtype=float)
-            risky = _small(counts, self.least) | np.any(list(self.hidden.values()), axis=0)[j]
+            risky = _small(counts, self.least) | _small(self.eventless[j] - counts, self.least)
+            risky |= np.any(list(self.hidden.values()), axis=0)[j]
             table = _blank(table, risky, _CENSORING)
             table["note"] = table["note"].mask(risky, "")
         # A signal's date is the date of an event, and a peak is a step of the chart.
@@ -117,13 +124,12 @@ class _Plan:
     def table(self, part: Part, name: str, table: pd.DataFrame) -> pd.DataFrame:
         if name == "signals":
             return table[["center", "direction"]]
-        if name == "limits":
-            return table[~(_small(table["size"], self.least) | _small(table["observed"], self.least))]
         if name == "calibration":
             counts, n = _counts(table), table["n"].to_numpy()
             rows = _with_complement(
                 _small(counts, self.least) | _small(n - counts, self.least), counts, self.least
             )
+            rows |= _small(counts.sum(), self.least)
             return _blank(_blank(table, rows), rows | _small(n, self.least), ["n"])
         return self.by_center(part, table) if "center" in table else table
 
@@ -138,34 +144,36 @@ class _Plan:
         return Funnel(_blank(points, hidden, ["axis"]), limits[kept], joined)
 
 
-def suppress_info(info: dict[str, Any], least: int) -> dict[str, Any]:
+def _info(info: dict[str, Any], least: int, has_rare_cause: bool) -> dict[str, Any]:
     def shown(count: int) -> int | str:
         return f"fewer than {least}" if 0 < count < least else count
 
-    changed: dict[str, Any] = {name: shown(info[name]) for name in _COUNTS if name in info}
+    changed: dict[str, Any] = {name: shown(info[name]) for name in _COUNTS}
     for name in ("dropped_by_column", "events_by_cause"):
         if name in info:
             changed[name] = {key: shown(count) for key, count in info[name].items()}
     # A total beside its large parts would give the small one.
-    for total, parts in (("dropped_rows", "dropped_by_column"), ("events", "events_by_cause")):
-        if isinstance(changed[total], int) and any(
-            isinstance(v, str) for v in changed.get(parts, {}).values()
-        ):
-            changed[parts] = dict.fromkeys(changed[parts], "withheld")
+    if has_rare_cause and isinstance(changed["events"], int):
+        changed["events"] = "an undisclosed number of"
+    columns = changed["dropped_by_column"]
+    if isinstance(changed["dropped_rows"], int) and any(isinstance(count, str) for count in columns.values()):
+        changed["dropped_by_column"] = dict.fromkeys(columns, "withheld")
     return info | changed | {"dropped_by_center": {}}
 
 
 def suppress(publication: Publication, least: int) -> Publication:
-    """Charts and curves go whole, since their steps are single events; so do covariates' means by center."""
+    """Charts and curves go whole, since their steps are single events."""
     plan = _Plan(publication, least)
     parts = [
         replace(
             part,
-            tables={name: plan.table(part, name, t) for name, t in part.tables.items() if name != "case_mix"},
-            info=suppress_info(part.info, least),
+            tables={
+                name: plan.table(part, name, t) for name, t in part.tables.items() if name not in _WITHHELD
+            },
+            info=_info(part.info, least, any(plan.rare & set(outcome.codes) for outcome in part.outcomes)),
             funnel=plan.funnel(part),
             traces=None,
         )
         for part in publication.parts
     ]
-    return replace(publication, parts=parts, info=suppress_info(publication.info, least))
+    return replace(publication, parts=parts, info=_info(publication.info, least, bool(plan.rare)))

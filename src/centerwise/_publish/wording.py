@@ -66,7 +66,8 @@ WORDS = {
         "line is the range in which a center's true ratio probably lies. Where a flagging rule is given, "
         "flags "
         "follow that rule and not the range.",
-        "Posterior ratios of observed to expected events used a Gamma(2, 2) prior",
+        "Posterior ratios of observed to expected events used a Gamma(2, 2) prior, and a center was flagged "
+        "if {bayes_rule}",
     ),
     "srr": Words(
         "SRR",
@@ -97,8 +98,8 @@ WORDS = {
         "probability of censoring weights, with {interval_name} intervals",
         _WANG,
         (
-            "# more {unit} without the event, per patient",
-            "# fewer {unit} without the event, per patient",
+            "# more {unit} {without}, per patient",
+            "# fewer {unit} {without}, per patient",
         ),
     ),
     "excess_incidence": Words(
@@ -127,6 +128,23 @@ WORDS = {
         "({structure} across causes)",
         None,
         ("#% higher hazard than a typical center", "#% lower hazard than a typical center"),
+    ),
+    "compare": Words(
+        "SMR and SRR",
+        "Do the SMR and the SRR agree?",
+        "The SMR judges a center on its own patients, and the SRR on everybody's. They part where a center's "
+        "patients or follow-up are unusual. To compare centers with each other, trust the SRR.",
+        "Standardized mortality ratios were compared with directly standardized rate ratios, with rank "
+        "intervals from {resamples:,} resamples of patients within centers",
+        _HE,
+    ),
+    "diagnostics": Words(
+        "Diagnostics",
+        "Can the comparison be trusted?",
+        "Centers whose patients or follow-up are unlike the rest lean hardest on the risk model, and have a "
+        "note on their page.",
+        "The risk model was checked by its concordance, its calibration by decile of risk, and score tests "
+        "of proportional hazards",
     ),
     "cusum": Words(
         "CUSUM",
@@ -173,6 +191,12 @@ def rule_words(info: Mapping[str, Any]) -> str:
     return f"each center is tested against {null} at the {100 * (1 - info['level']):.3g}% level{allowance}"
 
 
+def bayes_words(rule: Any) -> str:
+    if rule == "interval":
+        return "its interval excluded 1"
+    return " or ".join(f"P(ratio > {a:g}) was above {p:g}" for a, p in rule)
+
+
 def false_alarm_rate(info: Mapping[str, Any]) -> float | None:
     """Known only where the CUSUM's limits were set by it."""
     return info["false_alarm"] if info.get("limit") is None and info.get("run_length") is None else None
@@ -183,6 +207,8 @@ def paper_sentence(key: str, info: Mapping[str, Any]) -> str:
         "test_name": {"midp": "mid-p Poisson", "exact": "exact Poisson"}.get(info.get("test", ""), "score"),
         "interval_name": "Wald" if info.get("interval") == "wald" else "skewness-corrected",
     }
+    if key == "bayes":
+        words["bayes_rule"] = bayes_words(info["bayes"])
     if key == "cusum":
         rate = false_alarm_rate(info)
         words["weighted"] = "inverse-probability-weighted, " * bool(info["dependent"])

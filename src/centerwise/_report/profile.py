@@ -135,7 +135,8 @@ def profile(
         }
         options |= {"history": path_of(history), "title": title, "level": level}
         events = {parts[0].outcome_name(o): int(o.happened(study.follow.status).sum()) for o in outcomes}
-        context = study.context(MEASURE, outcomes, options, events_by_cause=events)
+        named = {part.name: [outcome.label for outcome in part.outcomes] for part in parts}
+        context = study.context(MEASURE, outcomes, options, events_by_cause=events, causes_by_table=named)
         if time_unit is not None:
             context.options["time_unit"] = context.info["time_unit"] = str(time_unit)
         if cause is None:

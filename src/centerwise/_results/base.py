@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
 import pandas as pd
 
 from centerwise._errors import InputError
@@ -163,9 +164,12 @@ class Result(Immutable):
             centers = centers.drop(columns="time")
         if "ranks" in self._tables:
             ranks = self._tables["ranks"][["center", "rank", "lower", "upper"]]
+            last = centers["time"] == centers["time"].max() if "time" in centers else True
             centers = centers.merge(
                 ranks.set_axis(["center", "rank", "rank_from", "rank_to"], axis=1), on="center"
             )
+            for name in ("rank", "rank_from", "rank_to"):
+                centers[name] = np.where(last, centers[name], np.nan)
         return centers
 
     def _plots(self) -> dict[str, Callable[..., "Axes"]]:

@@ -85,7 +85,8 @@ class Reliability(Immutable):
         return self.iur
 
     def __repr__(self) -> str:
-        return f"Inter-unit reliability: {self.iur:.3f}"
+        remark = " (centers differ less than noise alone would make them)" * (self.iur < 0)
+        return f"Inter-unit reliability: {self.iur:.3f}{remark}"
 
 
 class RatioResult(Result):

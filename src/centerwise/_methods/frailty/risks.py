@@ -209,7 +209,7 @@ def _on_grid(
     values, weights = steps.evaluate(nodes), _node_weights(fine, eta, rows, None)
     slopes = _in_predictors(values, causes, steps.periods)[None]
     # These serve only a small part of the standard error, so a coarser grid is enough.
-    by_design = {id(z): z for z in designs if z.shape[1]}
+    by_design = {z.ctypes.data: z for z in designs if z.shape[1]}
     moments = {key: _node_weights(coarse, eta, rows, z) for key, z in by_design.items()}
 
     def one(centers: slice) -> tuple[slice, Floats, list[Floats]]:
@@ -223,7 +223,7 @@ def _on_grid(
             at_patients = _contract(slopes, [shift.transpose(0, 2, 1) for shift in shifts(coarse)])
             at_patients = at_patients.reshape(len(at_patients), causes, causes, -1)
             for c, z in enumerate(designs):
-                products[c] = at_patients[:, :, c] @ moments[id(z)].T if z.shape[1] else products[c]
+                products[c] = at_patients[:, :, c] @ moments[z.ctypes.data].T if z.shape[1] else products[c]
         return centers, _contract(weights, shifts(fine)) @ values, products
 
     batches = chunks(len(effects), int(min(128, 2e6 // len(nodes) + 1)))

@@ -185,6 +185,8 @@ def _panel(
         values = {"se": se, "baseline": to_origin * model.baseline, "baseline_se": baseline_se}
     values["rmst"] = horizon * model.baseline * model.factor.mean()
     beyond = _note_limits(study, model, notes, estimated, average)
+    alone = shares == 1
+    notes.add(alone, "it alone makes up the average, so there is nothing to compare it with")
     # A center's own standard error rises with its death rate, so its precision is judged by its patients.
     spread = float(np.median((se**2 * sample.sizes)[estimated]))
     size = sample.sizes / (spread or 1.0)
@@ -193,7 +195,7 @@ def _panel(
         test = SkewedWald(ratio, size, se, divide(errors.skew, average * model.total))
     columns = {name: np.where(estimated, column, np.nan) for name, column in values.items()}
     columns |= {"observed": observed, "note": notes.texts}
-    assessed, statistic = estimated & large & ~beyond, partial(model.by_row, average)
+    assessed, statistic = estimated & large & ~beyond & ~alone, partial(model.by_row, average)
     return Panel(horizon, columns, test.take(estimated), estimated, assessed, statistic, observed == 0)
 
 

@@ -84,13 +84,12 @@ def _add_squares(
     width = len(out)
     influence = np.zeros(width)
     for i in range(len(risk)):
-        low, high, e = hazard[first[i]], hazard[stop[i]], risk[i]
+        low, high, e = first[i], stop[i], risk[i]
         for j in range(width):
-            influence[j] += e * (high[j] - low[j])
+            influence[j] += e * (hazard[high, j] - hazard[low, j])
         if event[i]:
-            ratio = covered[stop[i]]
             for j in range(width):
-                influence[j] -= ratio[j]
+                influence[j] -= covered[high, j]
         if 0 <= center[i] < width:
             influence[center[i]] += own[i]
         if ends[i]:

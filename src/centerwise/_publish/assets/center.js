@@ -31,7 +31,7 @@ function grid(label, header, bodies, style) {
 function measures(j) {
   const row = (view) => {
     const flag = view.flags[j], { word } = FLAGS[flag], amount = amountText(view, j);
-    const counts = view.key === "smr" && known(view.expected[j]) ? ` (${count(view.observed[j])} against ${view.expected[j].toFixed(1)})` : "";
+    const counts = view.key === "smr" && known(view.amount[j]) ? ` (${count(view.observed[j])} against ${view.expected[j].toFixed(1)})` : "";
     return html("tr", {},
       html("th", { scope: "row" }, view.name),
       html("td", { class: `flag ${{ w: word, b: word, n: "faint" }[flag] ?? ""}` }, flagMark(flag), word),
@@ -127,8 +127,10 @@ function notes(j) {
 function verdict(j) {
   const parts = SUBJECTS.flatMap((subject) => {
     const views = HEADLINE.filter((view) => view.subject === subject), tally = (flag) => views.filter((view) => view.flags[j] === flag).length;
-    if (tally("n") === views.length) return [`${subject}: not assessed.`];
-    const found = [..."wb"].filter(tally).map((flag) => `${FLAGS[flag].word} than expected` + (views.length > 1 ? ` on ${tally(flag)} of ${views.length} measures` : ""));
+    const assessing = views.length - tally("n");
+    if (!views.length) return [];
+    if (!assessing) return [`${subject}: not assessed.`];
+    const found = [..."wb"].filter(tally).map((flag) => `${FLAGS[flag].word} than expected` + (views.length > 1 ? ` on ${tally(flag)} of ${assessing} measure${assessing > 1 ? "s" : ""}` : ""));
     return [`${subject}: ${found.join(", and ") || "as expected"}.`];
   });
   return parts.map((text) => html("p", { class: "lead subject" }, text));
@@ -146,7 +148,7 @@ function drawCenter(page, j) {
     figure(`${traces.subject}: evidence, as a share of the limit`, (made) => drawChart(made, traces, j, false)),
     figure(`${traces.subject}: events beyond those expected`, (made) => drawChart(made, traces, j, true)),
   ]);
-  const monitored = DATA.views.filter((view) => view.key === "cusum"), print = html("button", { type: "button" }, "Print");
+  const monitored = DATA.views.filter((view) => view.key === "cusum" && view.flags[j] !== "n"), print = html("button", { type: "button" }, "Print");
   print.addEventListener("click", () => window.print());
   const sections = [
     HEADLINE.length > 0 && measures(j),
