@@ -74,15 +74,16 @@ def _measure(job, data, from_file, repeats):
         source = pd.DataFrame(
             {n: pl.read_parquet(path, columns=[n])[n].to_numpy() for n in names}, copy=False
         )
-    times = []
+    times, peaks = [], []
     for _ in range(repeats):
         began = time.perf_counter()
         value = job(cw.Cohort(source, **arguments), horizon, path)
         times.append(time.perf_counter() - began)
+        peaks.append(peak_memory())
         # A cohort and its cached fits refer to each other.
         gc.collect()
-    # The first run also imports modules and loads compiled code.
-    return statistics.median(times[1:] or times), peak_memory(), value
+    # The first run also imports modules and loads compiled code; later ones add the allocators' leftovers.
+    return statistics.median(times[1:] or times), peaks[0], value
 
 
 @cache

@@ -190,7 +190,7 @@ def scale():
         ("CUSUM", jobs.cusum, {}),
     ]
     for name, job, options in methods:
-        small, large = ours(job, repeats=3, **options), ours(job, repeats=1, **options, **TENFOLD)
+        small, large = ours(job, repeats=3, **options), ours(job, repeats=2, **options, **TENFOLD)
         coxph_row(f"{name}, registry", small)
         growth = f"time × {large[0] / small[0]:.1f}" + (
             f", memory × {large[1] / small[1]:.1f}" if small[1] else ""

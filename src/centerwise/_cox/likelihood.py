@@ -13,14 +13,15 @@ from centerwise._runtime.threads import chunks
 
 # exp() of this, summed over rows and times a covariate, is still finite.
 _LARGEST_PREDICTOR = 600.0
-_CACHE_ELEMENTS = 40_000
+# Threads hand over the GIL at every array call, so blocks are as large as will stay in cache.
+_BLOCK_ELEMENTS = 400_000
 
 
 def gram(weight: Floats, values: Floats) -> Floats:
     """values' diag(weight) values for weights >= 0, without a second array as large as `values`."""
     p = values.shape[1]
     root, total = np.sqrt(weight), np.zeros((p, p))
-    for rows in chunks(len(weight), max(1024, _CACHE_ELEMENTS // max(p, 1))):
+    for rows in chunks(len(weight), max(1024, 2 * _BLOCK_ELEMENTS // max(p, 1))):
         part = scaled(root[rows], values[rows])
         total += part.T @ part
     return total
@@ -188,8 +189,7 @@ def split_blocks(
 
 
 def stratum_blocks(row_bounds: Ints, width: int) -> list[slice]:
-    """Runs of whole strata with about 2 MB of covariates each: in cache, yet worth a thread's call."""
-    size = int(np.clip(262_144 // max(width, 1), 4096, 32_768))
+    size = int(np.clip(_BLOCK_ELEMENTS // max(width, 1), 4096, 32_768))
     cuts = np.searchsorted(row_bounds, np.arange(size, row_bounds[-1], size))
     edges = sorted({0, *cuts.tolist(), len(row_bounds) - 1})
     return [slice(low, high) for low, high in pairwise(edges)]

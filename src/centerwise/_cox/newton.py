@@ -84,10 +84,10 @@ def _inverse(information: Floats, kept: Flags) -> Floats:
 def _warm_start(blocks: Sequence[Block]) -> Floats:
     """With many blocks, a rough fit to a few of them saves full passes."""
     zero = np.zeros(blocks[0].z.shape[1])
-    if len(blocks) < 24:
+    if len(blocks) < 16:
         return zero
     try:
-        rough = fit_cox(blocks[6::12], tolerance=3e-2)
+        rough = fit_cox(blocks[4::10], tolerance=3e-2)
     except FitError:
         return zero
     return np.where(rough.covariance.diagonal() < 1e-2, rough.beta, 0.0)

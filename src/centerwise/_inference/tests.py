@@ -143,12 +143,13 @@ class MidPoisson(ExactPoisson):
         return self._z_at(self.size)
 
     def limit(self, z: Floats) -> Floats:
-        count = self.estimate * self.size
+        # Thousands of centers share a few hundred counts, and each count needs only one search.
+        pairs, which = np.unique(np.rint(self.estimate * self.size) + 1j * z, return_inverse=True)
+        count, z = pairs.real, pairs.imag
+        counts = MidPoisson(count, np.ones(len(count)))
         low = np.where(count > 0, gamma_quantile(np.where(count > 0, count, 1.0), -z), 0.0)
-        return (
-            solve_increasing(lambda mean: z - self._z_at(mean), low, gamma_quantile(count + 1, -z))
-            / self.size
-        )
+        means = solve_increasing(lambda mean: z - counts._z_at(mean), low, gamma_quantile(count + 1, -z))
+        return means[which] / self.size
 
 
 @dataclass(frozen=True)

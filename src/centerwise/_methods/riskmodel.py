@@ -14,7 +14,7 @@ from centerwise._inputs.formula import Formula
 from centerwise._inputs.sample import Sample
 from centerwise._inputs.status import Outcome
 from centerwise._methods.study import Study
-from centerwise._runtime.arrays import Flags, Floats, Ints, group_sum, run_starts
+from centerwise._runtime.arrays import Flags, Floats, Ints, group_bounds, group_sum, run_starts
 from centerwise._runtime.messages import warn
 from centerwise._runtime.threads import chunks, gather
 
@@ -103,7 +103,9 @@ class RiskModel:
         center, count = self.sample.center[rows] - strata.start, strata.stop - strata.start
         exit = self.follow.exit[rows]
         if self.follow.entry is None:
-            sets = RiskSets.at(center, exit, exit, None, center, count)
+            # Rows are sorted by center and exit, so each new pair opens the next slot.
+            opens = run_starts(center) | run_starts(exit)
+            sets = RiskSets(group_bounds(center[opens], count), exit[opens], np.cumsum(opens) - 1, None)
         else:
             entry = self.follow.entry[rows]
             sets = RiskSets.at(np.tile(center, 2), np.append(exit, entry), exit, entry, center, count)
