@@ -125,10 +125,6 @@ class Sample:
         destination[self.order] = np.arange(len(self))
         return destination
 
-    @property
-    def longest(self) -> float:
-        return float(self._grid[-1])
-
     @cached_property
     def sizes(self) -> Ints:
         """Patients by center. One who moves counts at each center."""

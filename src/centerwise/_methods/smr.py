@@ -21,7 +21,7 @@ from centerwise._methods.study import Study, coefficients
 from centerwise._plots.style import Measure
 from centerwise._publish.wording import bayes_words
 from centerwise._results.base import Result
-from centerwise._results.ratios import Panel, RatioResult, Ratios
+from centerwise._results.ratios import CoxRatioResult, Panel, Ratios
 from centerwise._results.tables import center_table
 from centerwise._runtime.arrays import Floats, divide
 from centerwise._runtime.messages import public_call, warn
@@ -39,13 +39,8 @@ class BayesResult(Result):
         return [f"A center was flagged if {bayes_words(self._info['bayes'])}"]
 
 
-class SMRResult(RatioResult):
+class SMRResult(CoxRatioResult):
     """Observed over expected events, for each center's own patients."""
-
-    @property
-    def loglik(self) -> float:
-        """The log partial likelihood of the center-stratified Cox model."""
-        return float(self._context.info["loglik"])
 
     def bayes(self, rule: Any = None, *, level: float | None = None) -> BayesResult:
         """Each ratio's posterior under a Gamma(2, 2) prior, which pulls small centers towards 1.

@@ -50,7 +50,9 @@ class Part:
         roles = self.info["cohort"]
         if not all(label_text(cause).isdigit() for cause in outcome.causes):
             return outcome.label
-        return f"{roles['event']} = {outcome.label}" if len(roles.get("causes", [])) > 1 else roles["event"]
+        if len(roles.get("causes", [])) > 1:
+            return f"{roles['event']} = {outcome.label}"
+        return "event" if roles["event"].casefold() == "status" else str(roles["event"])
 
     def rows_of(self, table: pd.DataFrame, outcome: Outcome) -> "pd.Series[bool]":
         if "cause" not in table:

@@ -124,8 +124,8 @@ WORDS = {
         "The hazard ratio compares a center's event rate with a typical center's, for like patients. Small "
         "centers "
         "are pulled towards 1 because less is known of them. Centers are flagged when their line misses 1.",
-        "Centers' cause-specific hazard ratios were random effects with a {distribution} distribution "
-        "({structure} across causes)",
+        "Centers' cause-specific hazard ratios were random effects with a {distribution} "
+        "distribution{across}",
         None,
         ("#% higher hazard than a typical center", "#% lower hazard than a typical center"),
     ),
@@ -207,6 +207,10 @@ def paper_sentence(key: str, info: Mapping[str, Any]) -> str:
         "test_name": {"midp": "mid-p Poisson", "exact": "exact Poisson"}.get(info.get("test", ""), "score"),
         "interval_name": "Wald" if info.get("interval") == "wald" else "skewness-corrected",
     }
+    if key == "frailty":
+        words["across"] = f" ({info['structure']} across causes)" * (
+            len(info["cohort"].get("causes", [])) > 1
+        )
     if key == "bayes":
         words["bayes_rule"] = bayes_words(info["bayes"])
     if key == "cusum":

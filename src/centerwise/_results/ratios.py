@@ -236,3 +236,10 @@ class RatioResult(Result):
 
     def _part(self, thorough: bool) -> Part:
         return replace(super()._part(thorough), funnel=self._funnel_at())
+
+
+class CoxRatioResult(RatioResult):
+    @property
+    def loglik(self) -> float:
+        """The log partial likelihood of the center-stratified Cox model."""
+        return float(self._context.info["loglik"])

@@ -14,7 +14,7 @@ from centerwise._methods.srr.estimate import Reweighted, standardize
 from centerwise._methods.srr.variance import standard_errors
 from centerwise._methods.study import Study, coefficients
 from centerwise._plots.style import Measure
-from centerwise._results.ratios import Panel, RatioResult, Ratios
+from centerwise._results.ratios import CoxRatioResult, Panel, Ratios
 from centerwise._runtime.arrays import divide
 from centerwise._runtime.messages import public_call
 from centerwise._runtime.options import check_level, choice, whole
@@ -23,13 +23,8 @@ MEASURE = Measure("srr", "SRR", "Directly standardized rate ratio (SRR)", axis="
 _LEAST_COVERAGE = 0.9
 
 
-class SRRResult(RatioResult):
+class SRRResult(CoxRatioResult):
     """The events that the whole population would have under each center's hazard, over those it had."""
-
-    @property
-    def loglik(self) -> float:
-        """The log partial likelihood of the center-stratified Cox model."""
-        return float(self._context.info["loglik"])
 
 
 def srr(

@@ -107,8 +107,8 @@ function caterpillar(figure, view) {
   const reach = extent(points.flatMap((p) => [p.lower, p.upper]), rows.length > 60 ? 0.015 : 0);
   const across = { range: [0, Math.max(rows.length - 1, 0)], label: "Centers, from lowest to highest", bare: true };
   const plot = new Plot(figure, across, { range: extent([...reach, ...points.map((p) => p.y), view.par]), label: axisName(view) });
-  plot.level(view.par);
   plot.centers(points, describer(view));
+  plot.level(view.par);
 }
 
 function peaks(figure, view) {

@@ -4,16 +4,16 @@
 const DATA = JSON.parse(document.getElementById("data").textContent);
 const INK = "#1d2630";
 const FLAGS = {
-  n: { word: "not assessed", sign: "×", colour: "#b0b7bf" },
-  e: { word: "as expected", sign: "●", colour: "#6b7785" },
-  b: { word: "better", sign: "■", colour: "#0072b2" },
-  w: { word: "worse", sign: "▲", colour: "#d55e00" },
+  n: { word: "not assessed", sign: "×", colour: "#b0b7bf", tint: "#dfe4e9" },
+  e: { word: "as expected", sign: "●", colour: "#6b7785", tint: "#c9d0d7" },
+  b: { word: "better", sign: "■", colour: "#0072b2", tint: "#99c7e0" },
+  w: { word: "worse", sign: "▲", colour: "#d55e00", tint: "#eebf99" },
 };
 const ROWS = DATA.centers.map((_, j) => j);
 const known = (x) => x !== null && x !== undefined && Number.isFinite(x);
 const linkTo = (j) => "#center=" + encodeURIComponent(DATA.centers[j]);
 const titleOf = (j) => (/^\d+$/.test(DATA.centers[j]) ? "Center " : "") + DATA.centers[j];
-const count = (x) => x.toLocaleString("en-US");
+const count = (x) => x.toLocaleString("en-US", { signDisplay: "negative" });
 
 function fill(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) if (value !== undefined) node.setAttribute(name, value);
@@ -89,7 +89,7 @@ class Plot {
     figure.querySelectorAll("svg, .legend").forEach((old) => old.remove());
     this.figure = figure;
     this.width = Math.max(figure.clientWidth, 260);
-    this.box = { left: 56, right: this.width - 10, top: 10, bottom: height - (across.bare ? 26 : 42) };
+    this.box = { left: up.range[1] >= 1e4 ? 76 : 56, right: this.width - 10, top: 10, bottom: height - (across.bare ? 26 : 42) };
     const { left, right, top, bottom } = this.box;
     this.x = scale(across, left, right);
     this.y = scale(up, bottom, top);
@@ -144,10 +144,10 @@ class Plot {
   centers(points, describe, words = {}) {
     const r = points.length > 1500 ? 1.7 : points.length > 150 ? 2.6 : 4;
     for (const point of points) [point.px, point.py] = [this.x(point.x), this.y(point.y)];
-    for (const [flag, { colour, sign, word }] of Object.entries(FLAGS)) {
+    for (const [flag, { colour, tint, sign, word }] of Object.entries(FLAGS)) {
       const own = points.filter((point) => point.flag === flag);
       const bars = own.filter((p) => known(p.lower)).map((p) => `M${p.px} ${this.y(p.lower)}V${this.y(p.upper)}`);
-      this.path(bars.join(""), { stroke: colour, opacity: r < 2 ? 0.3 : 0.5, "stroke-width": r < 4 ? 0.7 : 1.5 });
+      this.path(bars.join(""), { stroke: tint, "stroke-width": r < 2 ? 0.4 : r < 4 ? 0.8 : 2 });
       const style = flag === "n" ? { stroke: colour } : { fill: colour, opacity: flag === "e" && r < 4 ? 0.65 : 1 };
       this.path(own.map((p) => markPath(flag, p.px, p.py, r)).join(""), style);
       if (own.length && words[flag] !== null) this.legend(sign, colour, `${words[flag] ?? word} (${count(own.length)})`);
