@@ -39,10 +39,10 @@ def _write(path, design, options):
 
 
 @cache
-def simulated(design="registry", suffix=".parquet", **options):
+def simulated(source="registry", suffix=".parquet", **options):
     """A file of simulated patients, its Cohort arguments and its horizon."""
-    path = Path(SCRATCH.name) / (re.sub(r"\W+", "-", f"{design}{sorted(options.items())}") + suffix)
-    return path, *apart(_write, path, design, options)
+    path = Path(SCRATCH.name) / (re.sub(r"\W+", "-", f"{source}{sorted(options.items())}") + suffix)
+    return path, *apart(_write, path, source, options)
 
 
 def peak_memory():
@@ -87,9 +87,9 @@ def _measure(job, data, from_file, repeats):
 
 
 @cache
-def ours(job, design="registry", suffix=".parquet", from_file=False, repeats=4, **options):
+def ours(job, source="registry", suffix=".parquet", from_file=False, repeats=4, **options):
     """Seconds from the table (or file) to the result, peak GB, and the job's check value."""
-    return ours_on(job, simulated(design, suffix, **options), from_file, repeats)
+    return ours_on(job, simulated(source, suffix, **options), from_file, repeats)
 
 
 def ours_on(job, data, from_file=True, repeats=4):
@@ -112,8 +112,8 @@ def r_peer(job, path, horizon):
     return [float("nan") if word == "NA" else float(word) for word in words]
 
 
-def r_on(job, design="registry", **options):
-    path, _, horizon = simulated(design, ".csv", **options)
+def r_on(job, source="registry", **options):
+    path, _, horizon = simulated(source, ".csv", **options)
     return r_peer(job, path, horizon)
 
 

@@ -81,3 +81,20 @@ def test_a_read_only_install_compiles_and_runs(job, tmp_path):
     )
     assert (run.returncode, "Compiling" in run.stderr) == (0, True), run.stderr
     assert not list(package.rglob("*.nbi"))
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="There is no fork here")
+def test_a_forked_child_can_use_threads():
+    code = """
+import os, signal
+from centerwise._runtime.threads import gather
+gather(abs, range(9), 1e9)
+if not os.fork():
+    signal.alarm(20)
+    os._exit(sum(gather(abs, range(9), 1e9)))
+raise SystemExit(os.waitstatus_to_exitcode(os.wait()[1]))
+"""
+    run = subprocess.run(
+        [sys.executable, "-c", code], env=os.environ | {"CENTERWISE_THREADS": "2"}, check=False
+    )
+    assert run.returncode == 36

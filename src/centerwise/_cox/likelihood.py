@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from centerwise._cox import kernels
 from centerwise._cox.risksets import RiskSets, scaled, sum_rows
 from centerwise._runtime.arrays import Floats, Ints, divide, group_bounds, group_sum
 from centerwise._runtime.threads import chunks
@@ -119,7 +120,8 @@ class Terms:
             rows, slot, gone, _ = block.tied
             dying = sum_rows(slot, self.risk[rows], block.z[rows], block.sets.slots)
             s1 = s1[slot] - scaled(gone, dying[slot])
-        return scaled(1 / self.s0, s1)
+        kernels.scale_rows(1 / self.s0, s1, s1)
+        return s1
 
     @property
     def loglik(self) -> float:

@@ -19,7 +19,7 @@ from centerwise._runtime.messages import track
 from centerwise._runtime.threads import chunks, gather
 
 # Each batch of terms is one scattered pass over the design, and may need a copy of its columns.
-_BATCH_BYTES, _TERMS_FROM_FILE, _TERMS_FROM_MEMORY = 60e6, 8, 24
+_BATCH_BYTES, _TERMS_FROM_FILE, _TERMS_FROM_MEMORY = 40e6, 8, 24
 
 
 @dataclass(frozen=True)

@@ -110,6 +110,7 @@ class Records:
         problems.refuse_any()
         self._core_missing = self._find_core_missing()
         self.sample([self.adjust]).design(self.adjust)
+        table.release()
 
     def formula(self, written: str | Sequence[str] | None, other: Table | None = None) -> Formula:
         """`other` is a second table whose columns the formula may use."""

@@ -20,7 +20,7 @@ from centerwise._runtime.arrays import Flags, Floats
 from centerwise._runtime.messages import counted, listing, warn
 
 # Columns beyond this are read again when needed, so that wide files are not held twice.
-_CACHE_BYTES = 600e6
+_CACHE_BYTES, _KEPT_BYTES = 600e6, 100e6
 _FIRST_DAY, _LAST_DAY = -719_000, 2_932_897  # the years 1 and 9999
 _reading = threading.RLock()
 
@@ -71,6 +71,12 @@ class Table:
             while spare and self.source.file and 8 * self.rows * len(self._raw) > _CACHE_BYTES:
                 del self._raw[spare.pop(0)]
         return columns
+
+    def release(self) -> None:
+        """Forget a large file's cells once they are in the design; a later formula reads them again."""
+        with _reading:
+            if self.source.file and 8 * self.rows * len(self._raw) > _KEPT_BYTES:
+                self._raw.clear()
 
     def batches(self, names: Sequence[str]) -> list[Sequence[str]]:
         """Groups of columns small enough to hold at once."""

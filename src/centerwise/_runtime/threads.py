@@ -4,7 +4,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
@@ -30,29 +30,34 @@ def thread_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _mark_worker() -> None:
+@cache
+def _pool(count: int, process: int) -> ThreadPoolExecutor:
+    """Threads are kept, since each new one grows a heap of its own. A forked child gets a new pool."""
+    return ThreadPoolExecutor(count, thread_name_prefix="centerwise")
+
+
+def _work(function: Callable[[_Item], _Value], item: _Item) -> _Value:
     _worker.active = True
-    _one_blas_thread()
+    with _one_blas_thread():
+        return function(item)
 
 
 def stream(function: Callable[[_Item], _Value], items: Sequence[_Item], size: float) -> Iterator[_Value]:
     """Yield function(item) in order, holding few results at a time. `size` is the elements touched."""
-    count = min(thread_count(), len(items))
-    if count < 2 or size < _WORTH_THREADS or getattr(_worker, "active", False):
+    count = thread_count()
+    if min(count, len(items)) < 2 or size < _WORTH_THREADS or getattr(_worker, "active", False):
         yield from map(function, items)
         return
-    # A pool for each call: a shared one would hang in a forked child.
-    pool = ThreadPoolExecutor(count, initializer=_mark_worker)
-    pending: deque[Future[_Value]] = deque()
+    pool, pending = _pool(count, os.getpid()), deque[Future[_Value]]()
     try:
         for item in items:
-            pending.append(pool.submit(function, item))
+            pending.append(pool.submit(_work, function, item))
             if len(pending) > 2 * count:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
     finally:
-        pool.shutdown(cancel_futures=True)
+        wait([future for future in pending if not future.cancel()])
 
 
 def gather(function: Callable[[_Item], _Value], items: Sequence[_Item], size: float) -> list[_Value]:

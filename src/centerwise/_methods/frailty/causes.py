@@ -7,7 +7,7 @@ import numpy as np
 from centerwise._cox import kernels
 from centerwise._cox.likelihood import Block, Terms, split_blocks
 from centerwise._cox.newton import CoxFit, fit_cox
-from centerwise._cox.risksets import RiskSets, scaled, sum_rows
+from centerwise._cox.risksets import RiskSets, sum_rows
 from centerwise._inputs.design import Design
 from centerwise._inputs.formula import Formula
 from centerwise._inputs.sample import Sample
@@ -123,8 +123,9 @@ class CauseState:
         """The information in b, and between center effects and b."""
         terms, cause, center = self.terms, self.cause, self.cause.sample.center
         cross = sum_rows(center, terms.expected, cause.block.z, len(self.effects))
-        running = cause.block.sets.cumulative(scaled(terms.jumps, terms.means))
+        information, running = terms.information()[0], terms.means
+        del terms.means  # as large as the design when times are untied, so it is used up in place
+        kernels.scale_rows(terms.jumps, running, running)
+        kernels.running_sums(running, cause.block.sets.bounds, False)
         kernels.add_picked(center, cause.block.sets.last, -terms.risk, running, cross)
-        information = terms.information()[0]
-        del terms.means  # as large as the design when times are untied
         return cause.basis.T @ information @ cause.basis, cross @ cause.basis
