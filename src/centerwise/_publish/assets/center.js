@@ -15,7 +15,7 @@ function strip(view, j) {
   const x = scale({ range: extent([low, high, view.par, view.estimate[j], view.lower[j], view.upper[j]]) }, 4, 166);
   const flag = view.flags[j] === "n" ? "e" : view.flags[j], colour = flag === "e" ? INK : FLAGS[flag].colour;
   const label = `Nine in ten other centers lie between ${estimateText(view, low)} and ${estimateText(view, high)}`;
-  return svg("svg", { width: 170, height: 22, role: "img", "aria-label": label },
+  return svg("svg", { width: 170, height: 22, viewBox: "0 0 170 22", role: "img", "aria-label": label },
     svg("path", { d: `M${x(low)} 11H${x(high)}`, stroke: "#e4e8ec", "stroke-width": 16 }),
     svg("path", { d: `M${x(first)} 11H${x(third)}`, stroke: "#c3cbd3", "stroke-width": 16 }),
     svg("path", { d: `M${x(view.par)} 0v22`, stroke: "#55616e" }),
