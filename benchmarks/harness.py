@@ -124,7 +124,7 @@ def row(label, measured, peer="", peer_seconds=None):
     if peer_seconds is not None:
         try:
             theirs = peer_seconds()
-            against, ratio = f"{peer}: {theirs:.3g} s", f"{theirs / seconds:.3g}×"
+            against, ratio = f"{peer}: {theirs:.3g} s", f"{float(f'{theirs / seconds:.3g}'):,g}×"
         except Skipped as reason:
             against = f"{peer} skipped: {reason}"
     memory = f"{peak:.2f} GB" if peak else ""

@@ -45,7 +45,7 @@ def prepare(ax: "Axes | None", title: str, xlabel: str, ylabel: str) -> "Axes":
         import matplotlib.pyplot as plt
 
         _, ax = plt.subplots(figsize=FIGURE_SIZE, layout="constrained")
-    ax.set_title(plain(title, 90), loc="left", fontsize=11, color=INK, pad=22)
+    ax.set_title(plain(title, 90), loc="left", fontsize=11, color=INK, y=1, pad=22)
     ax.set_xlabel(plain(xlabel, 90))
     ax.set_ylabel(plain(ylabel))
     ax.spines[["top", "right"]].set_visible(False)

@@ -35,8 +35,7 @@ def _of_view(view: View) -> _Drawings:
     title = f"{part.measure.title}: {view.subject}"
     if view.key == "diagnostics":
         yield "calibration", partial(diagnostics.calibration, part.tables["calibration"].astype(float))
-        for name, column in (("case_mix", "relative_risk"), ("follow_up", "completeness")):
-            yield name, partial(diagnostics.by_size, table, column)
+        yield "case_mix", partial(diagnostics.by_size, table, "relative_risk")
     elif view.key == "compare" and table["srr_rank"].notna().any():
         for quantity in ("estimate", "se", "rank"):
             yield quantity, partial(diagnostics.smr_against_srr, table, quantity)
@@ -68,7 +67,8 @@ def _drawings(publication: Publication) -> _Drawings:
             stem = part.name if len(views) == 1 else f"{part.name}_{view.outcome.label}"
             yield from ((f"{stem}_{kind}", draw) for kind, draw in _of_view(view))
         if (
-            len(views) > 1
+            part.headline
+            and len(views) > 1
             and (both := np.isfinite(views[0].numbers("estimate") + views[1].numbers("estimate"))).any()
         ):
             first, second = (view.centers[both] for view in views[:2])
@@ -76,6 +76,8 @@ def _drawings(publication: Publication) -> _Drawings:
                 f"{part.name}_joint",
                 partial(frailty.joint, first, second, {}, part.measure, part.measure.title),
             )
+        if part is next((p for p in publication.parts if p.measure.key == "diagnostics"), None):
+            yield "follow_up", partial(diagnostics.by_size, views[0].centers, "completeness")
         if part.measure.key == "cusum" and part.traces:
             yield f"{part.name}_chart", partial(_highest_chart, publication, part)
 
@@ -85,6 +87,7 @@ def write_figures(folder: Path, publication: Publication, formats: Sequence[str]
     if not formats:
         return []
     from matplotlib.figure import Figure
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
 
     drawings, written = list(_drawings(publication)), []
     (folder / "figures").mkdir()
@@ -97,8 +100,10 @@ def write_figures(folder: Path, publication: Publication, formats: Sequence[str]
         draw(figure.subplots())
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+            # One layout serves every format; with an engine attached, each save would draw twice.
+            ConstrainedLayoutEngine().execute(figure)
+            figure.set_layout_engine(None)
             for suffix in formats:
                 written.append(f"figures/{name}.{suffix}")
                 figure.savefig(folder / written[-1], dpi=150)
-                figure.set_layout_engine("none")  # one layout serves every format
     return written
