@@ -18,7 +18,7 @@ from centerwise._runtime.jit import kernel
 def add_rows(index: Ints, weight: Floats, values: Floats, table: Floats) -> None:
     """table[index[i]] += weight[i] * values[i]. values is (rows, p); a negative index is skipped."""
     for i in range(len(index)):
-        if index[i] >= 0:
+        if index[i] >= 0 and weight[i] != 0:
             target, w = index[i], weight[i]
             for k in range(values.shape[1]):
                 table[target, k] += w * values[i, k]

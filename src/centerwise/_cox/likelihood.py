@@ -8,24 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from centerwise._cox import kernels
+from centerwise._cox.gram import gram
 from centerwise._cox.risksets import RiskSets, scaled, sum_rows
 from centerwise._runtime.arrays import Floats, Ints, divide, group_bounds, group_sum
-from centerwise._runtime.threads import chunks
 
 # exp() of this, summed over rows and times a covariate, is still finite.
 _LARGEST_PREDICTOR = 600.0
 # Threads hand over the GIL at every array call, so blocks are as large as will stay in cache.
 _BLOCK_ELEMENTS = 400_000
-
-
-def gram(weight: Floats, values: Floats) -> Floats:
-    """values' diag(weight) values for weights >= 0, without a second array as large as `values`."""
-    p = values.shape[1]
-    root, total = np.sqrt(weight), np.zeros((p, p))
-    for rows in chunks(len(weight), max(1024, 2 * _BLOCK_ELEMENTS // max(p, 1))):
-        part = scaled(root[rows], values[rows])
-        total += part.T @ part
-    return total
 
 
 class Derivatives(NamedTuple):

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from centerwise._cox import kernels
+from centerwise._cox.gram import gram
 from centerwise._cox.likelihood import Block, Terms
 from centerwise._cox.newton import block_size
 from centerwise._cox.risksets import range_sums, sum_rows
@@ -124,7 +125,7 @@ def _through_coefficients(model: RiskModel, parts: Standardized, own: Floats, co
         own_scores = sum_rows(center, own[block.rows], scores, count)
         return (
             scores,
-            scores.T @ scores,
+            gram(np.ones(len(scores)), scores),
             own_scores,
             sum_rows(center, compensator[block.rows], block.z, count),
         )
