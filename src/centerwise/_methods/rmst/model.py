@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from centerwise._cox.gram import gram
+from centerwise._cox.kernels import add_picked
 from centerwise._cox.likelihood import Block, Terms, split_blocks
 from centerwise._cox.newton import CoxFit, fit_cox
 from centerwise._cox.risksets import RiskSets, scaled, sum_rows
@@ -12,7 +14,7 @@ from centerwise._inputs.design import Design
 from centerwise._inputs.sample import Sample
 from centerwise._methods.riskmodel import bounded, predictor
 from centerwise._methods.rmst.censoring import Censoring
-from centerwise._runtime.arrays import Floats, divide, group_sum, row_dots
+from centerwise._runtime.arrays import Floats, Ints, divide, group_sum, row_dots
 from centerwise._runtime.messages import track
 from centerwise._runtime.threads import stream
 
@@ -93,25 +95,25 @@ def covariance(model: MeanModel, censoring: Censoring, full: bool) -> Covariance
         )
         share = divide(model.weight[rows] * model.factor[rows], model.total[strata][center], 0.0)
         means = sum_rows(center, share, z, count)
-        own, scores = residual[rows], scaled(residual[rows], z - means.take(center, axis=0))
-        by_center, by_beta = np.zeros((count, q)), np.zeros((p, q))
+        own, scores = residual[rows].copy(), scaled(residual[rows], z)
+        add_picked(np.arange(len(z)), center, -own, means, scores)
         if full:
             terms, short = Terms(block, censoring.fit.beta), censoring.before_horizon.part(rows, strata)
-            # How each patient's log weight moves with the censoring model's coefficients.
-            slopes = scaled(terms.risk * short.integrate(terms.jumps), block.z)
-            short.add_integral(slopes, -terms.risk, scaled(terms.jumps, terms.means))
-            by_center, by_beta = sum_rows(center, own, slopes, count), scores.T @ slopes
-            own = own + _through_baseline(terms, short, own[:, None].copy())[:, 0]
-            scores = np.hstack((scores + _through_baseline(terms, short, scores), terms.score_residuals()))
-        sums = np.array([own @ own, own @ own**2])
+            by_center, by_beta = _through_coefficients(terms, short, center, own, scores)
+            _add_through_baseline(terms, short, own[:, None])
+            _add_through_baseline(terms, short, scores)
+            of_theta = terms.score_residuals()
+        else:
+            by_center, by_beta, of_theta = np.zeros((count, 0)), np.zeros((p, 0)), np.zeros((len(z), 0))
+        ones, corner = np.ones(len(z)), scores.T @ of_theta
         return (
-            scores.T @ scores,
+            np.block([[gram(ones, scores), corner], [corner.T, gram(ones, of_theta)]]),
             by_beta,
-            sums,
+            np.array([own @ own, own @ own**2]),
             means,
             by_center,
             group_sum(center, own**2, count),
-            sum_rows(center, own, scores, count),
+            np.hstack([sum_rows(center, own, part, count) for part in (scores, of_theta)]),
         )
 
     results = stream(one, censoring.blocks, model.design.z.size)
@@ -127,10 +129,17 @@ def covariance(model: MeanModel, censoring: Censoring, full: bool) -> Covariance
     return Covariance(diagonal * inverse**2, scaled(inverse, cross), square, loadings, to_beta, skew)
 
 
-def _through_baseline(terms: Terms, short: RiskSets, values: Floats) -> Floats:
-    """∫ H/R⁰ dM: how each patient moves a sum of weighted values through the censoring baseline."""
-    block, out = terms.block, np.zeros(values.shape)
-    ratio = scaled(1 / terms.s0, short.at_risk(terms.risk, values))
-    block.sets.add_at_exit(out, block.events, ratio)
-    block.sets.add_integral(out, -terms.risk, scaled(terms.jumps, ratio))
-    return out
+def _through_coefficients(
+    terms: Terms, short: RiskSets, center: Ints, own: Floats, scores: Floats
+) -> tuple[Floats, Floats]:
+    """How each center's sum of `own`, and the sum of `scores`, move with the censoring coefficients."""
+    of_log_weight = scaled(terms.risk * short.integrate(terms.jumps), terms.block.z)
+    short.add_integral(of_log_weight, -terms.risk, scaled(terms.jumps, terms.means))
+    return sum_rows(center, own, of_log_weight, len(short.bounds) - 1), scores.T @ of_log_weight
+
+
+def _add_through_baseline(terms: Terms, short: RiskSets, values: Floats) -> None:
+    """Add ∫ H/R⁰ dM in place: how each patient moves the values' sum through the censoring baseline."""
+    sets, ratio = terms.block.sets, scaled(1 / terms.s0, short.at_risk(terms.risk, values))
+    sets.add_at_exit(values, terms.block.events, ratio)
+    sets.add_integral(values, -terms.risk, scaled(terms.jumps, ratio))
