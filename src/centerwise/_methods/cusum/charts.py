@@ -32,28 +32,31 @@ class Patients(NamedTuple):
 
 @kernel
 def add_increments(patients: Patients, rows: Ints, table: Floats, totals: Floats) -> None:
-    weighted, path = len(patients.weights.hazard) > 0, np.ones(len(patients.hazard))
+    entries, lasts, died, risks, hazard, weights, steps = patients
+    weighted, path = len(weights.hazard) > 0, np.ones(len(hazard))
     for i in rows:
-        entry, last, risk = patients.entry[i], patients.last[i], patients.risk[i]
-        low, high = max(0, -entry), min(last + 1, patients.steps - entry)
+        entry, last, risk = entries[i], lasts[i], risks[i]
+        low, high = max(0, -entry), min(last + 1, steps - entry)
         if low >= high:
             continue
-        hazard, expected, variance = patients.hazard[low:high], 0.0, 0.0
-        to_expected, to_variance = table[1, entry + low : entry + high], table[2, entry + low : entry + high]
+        # Unsigned indices need no test for wrapping, so the loops use SIMD.
+        x, c, count = np.uint64(low), np.uint64(entry + low), np.uint64(high - low)
+        expected = variance = 0.0
         if weighted:
-            fill_weights(patients.weights, i, high - 1, False, path)
-            weight = path[low:high]
-            for x in range(len(hazard)):
-                step = weight[x] * risk * hazard[x]
-                to_expected[x] += step
-                to_variance[x] += weight[x] * step
-                expected, variance = expected + step, variance + weight[x] * step
+            fill_weights(weights, i, high - 1, False, path)
+            for s in range(count):
+                weight = path[x + s]
+                step = weight * risk * hazard[x + s]
+                table[1, c + s] += step
+                table[2, c + s] += weight * step
+                expected, variance = expected + step, variance + weight * step
         else:
             # Without weights the variance is the expected count, and the caller copies it.
-            for x in range(len(hazard)):
-                to_expected[x] += risk * hazard[x]
-                expected += risk * hazard[x]
-        observed = path[last] if patients.died[i] and high > last else 0.0
+            for s in range(count):
+                step = risk * hazard[x + s]
+                table[1, c + s] += step
+                expected += step
+        observed = path[last] if died[i] and high > last else 0.0
         table[0, entry + high - 1] += observed
         totals[0] += observed > 0
         totals[1] += (observed - expected) ** 2

@@ -10,6 +10,7 @@ from centerwise._runtime.arrays import Floats, Ints
 from centerwise._runtime.jit import kernel
 
 NO_CAP = 1e100
+_SMALL_HAZARD = 0.03
 
 
 class Weights(NamedTuple):
@@ -37,20 +38,26 @@ class Weights(NamedTuple):
 
 @kernel
 def fill_weights(weights: Weights, i: int, last: int, frozen: bool, out: Floats) -> None:
-    """out[x] = exp(the patient's hazard summed before step x), for x up to `last`."""
-    hazard, weight = weights.hazard[weights.stratum[i]], 1.0
-    stop = weights.bounds[i] + 1 if frozen else weights.bounds[i + 1]
+    """out[x] = exp(the patient's hazard summed before step x), for x up to `last`.
+
+    Each step's factor comes first, in a loop whose unsigned indices allow SIMD. Only the running product
+    then waits on the step before.
+    """
+    stratum, stop = weights.stratum[i], weights.bounds[i] + 1 if frozen else weights.bounds[i + 1]
     for spell in range(weights.bounds[i], stop):
-        for x in range(
-            weights.start[spell], min(weights.start[spell + 1], last + 1) if spell + 1 < stop else last + 1
-        ):
-            out[x] = weight
-            y = weights.risk[spell] * hazard[x]
+        risk = weights.risk[spell]
+        end = min(weights.start[spell + 1], last + 1) if spell + 1 < stop else last + 1
+        for x in range(np.uint64(weights.start[spell]), np.uint64(end)):
+            y = risk * weights.hazard[stratum, x]
             # A step's hazard is nearly always small, and there this series is exact and much faster than exp.
             series = 1 + y * (
-                1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120 + y * (1 / 720 + y / 5040)))))
+                1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120 + y * (1 / 720 + y * (1 / 5040))))))
             )
-            weight = min(weight * (series if y < 0.03 else np.exp(y)), weights.cap)
+            out[x] = series if y < _SMALL_HAZARD else -y  # a negative one is left for exp
+    weight = 1.0
+    for x in range(last + 1):
+        factor, out[x] = out[x], min(weight, weights.cap)
+        weight *= factor if factor > 0 else np.exp(-factor)
 
 
 @kernel
@@ -67,19 +74,26 @@ def _couple(
     weights: Weights, first_row: int, stabilised: bool, first: Ints, last: Ints, time: Ints, by_row: Floats,
     by_slot: Floats, to_slots: bool,
 ) -> None:  # fmt: skip
-    """Add weight × by_row into by_slot, or the other way, over each row's slots."""
-    path, frozen = np.zeros(weights.hazard.shape[1]), np.ones(weights.hazard.shape[1])
+    """Add weight × by_row into by_slot, or the other way, over each row's slots. by_slot is (p, slots)."""
+    steps = weights.hazard.shape[1]
+    path, frozen, weight = np.zeros(steps), np.ones(steps), np.zeros(steps)
     for i in range(len(last)):
         if last[i] >= 0:
             for once in range(1 + stabilised):
                 fill_weights(weights, first_row + i, time[last[i]], once == 1, frozen if once else path)
-            for slot in range(first[i], last[i] + 1):
-                weight = path[time[slot]] / frozen[time[slot]]
-                for k in range(by_row.shape[1]):
-                    if to_slots:
-                        by_slot[slot, k] += weight * by_row[i, k]
-                    else:
-                        by_row[i, k] += weight * by_slot[slot, k]
+            low, count = np.uint64(first[i]), np.uint64(last[i] + 1 - first[i])
+            for s in range(count):
+                step = np.uint64(time[low + s])
+                weight[s] = path[step] / frozen[step]
+            for k in range(by_row.shape[1]):
+                value = by_row[i, k]
+                if to_slots:
+                    for s in range(count):
+                        by_slot[k, low + s] += weight[s] * value
+                else:
+                    for s in range(count):
+                        value += weight[s] * by_slot[k, low + s]
+                    by_row[i, k] = value
 
 
 @dataclass(frozen=True)
@@ -115,12 +129,12 @@ class WeightedRiskSets(RiskSets):
 
     def at_risk(self, weight: Floats, values: Floats | None = None) -> Floats:
         by_row = weight[:, None] * (1.0 if values is None else values)
-        out = np.zeros((self.slots, by_row.shape[1]))
+        out = np.zeros((by_row.shape[1], self.slots))
         self._couple(by_row, out, True)
-        return out[:, 0] if values is None else out
+        return out[0] if values is None else out.T.copy()
 
     def integrate(self, jumps: Floats) -> Floats:
-        by_slot = np.array(jumps[:, None] if jumps.ndim == 1 else jumps)
-        out = np.zeros((len(self.last), by_slot.shape[1]))
+        by_slot = np.atleast_2d(jumps.T).copy()
+        out = np.zeros((len(self.last), len(by_slot)))
         self._couple(out, by_slot, False)
         return out[:, 0] if jumps.ndim == 1 else out
