@@ -4,16 +4,17 @@ import gc
 import multiprocessing
 import re
 import shutil
-import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
 SCRATCH = tempfile.TemporaryDirectory(prefix="centerwise-benchmarks-")
+TURNS = 3
 
 
 class Skipped(Exception):
@@ -82,8 +83,8 @@ def _measure(job, data, from_file, repeats):
         peaks.append(peak_memory())
         # A cohort and its cached fits refer to each other.
         gc.collect()
-    # The first run also imports modules and loads compiled code; later ones add the allocators' leftovers.
-    return statistics.median(times[1:] or times), peaks[0], value
+    # A busy host only adds time. Later runs' peaks include the allocators' leftovers.
+    return min(times), peaks[0], value
 
 
 @cache
@@ -97,7 +98,8 @@ def ours_on(job, data, from_file=True, repeats=4):
 
 
 @cache
-def r_peer(job, path, horizon):
+def r_peer(job, path, horizon, turn=0):
+    """Each turn is run once."""
     if shutil.which("Rscript") is None:
         raise Skipped("R is not installed")
     script = Path(__file__).with_name("peers.R")
@@ -112,9 +114,24 @@ def r_peer(job, path, horizon):
     return [float("nan") if word == "NA" else float(word) for word in words]
 
 
-def r_on(job, source="registry", **options):
-    path, _, horizon = simulated(source, ".csv", **options)
-    return r_peer(job, path, horizon)
+def r_on(job, turn=0, **options):
+    path, _, horizon = simulated("registry", ".csv", **options)
+    return r_peer(job, path, horizon, turn)
+
+
+def fastest_coxph():
+    """R's fit, its expected counts and its check value on the registry, each the least of its turns."""
+    return [min(column) for column in zip(*(r_on("coxph", turn) for turn in range(TURNS)), strict=True)]
+
+
+def in_turns(job):
+    """Time a job on the registry in turns with R's fit, so that a slow spell cannot fall on one side only."""
+    measured = []
+    for turn in range(TURNS):
+        measured.append(ours_on(job, simulated("registry", ".parquet"), from_file=False))
+        with suppress(Skipped):
+            r_on("coxph", turn)
+    return min(measured)
 
 
 def row(label, measured, peer="", peer_seconds=None):

@@ -17,6 +17,8 @@ from benchmarks.harness import (
     Skipped,
     agree,
     apart,
+    fastest_coxph,
+    in_turns,
     ours,
     ours_on,
     peak_memory,
@@ -39,12 +41,12 @@ def _lifelines(path):
 
 
 def smr_srr():
-    tied = ours(jobs.smr_and_srr)
+    tied = in_turns(jobs.smr_and_srr)
     row(
         "SMR and SRR, registry",
         tied,
         "R coxph and expected counts",
-        lambda: agree(tied[2], r_on("coxph"), 1e-6),
+        lambda: agree(tied[2], fastest_coxph(), 1e-6),
     )
     row("The same, untied times", ours(jobs.smr_and_srr, whole_days=False))
     row("The same, from CSV", ours(jobs.smr_and_srr, suffix=".csv", from_file=True, repeats=2))
@@ -60,12 +62,12 @@ def smr_srr():
     row("SMR, 74,088 patients", medium, "lifelines", lifelines)
 
 
-def coxph_row(label, measured, **registry):
-    row(label, measured, "one R coxph fit", lambda: r_on("coxph", **registry)[0])
+def coxph_row(label, measured, **size):
+    row(label, measured, "one R coxph fit", lambda: (r_on("coxph", **size) if size else fastest_coxph())[0])
 
 
 def rmst():
-    coxph_row("RMST with full variance, registry", ours(jobs.rmst))
+    coxph_row("RMST with full variance, registry", in_turns(jobs.rmst))
     for centers in (50, 100, 200, 500):
         size = {"patients": 100 * centers, "centers": centers, "covariates": 2, "whole_days": False}
         measured = ours(jobs.rmst, **size)
