@@ -125,7 +125,7 @@ def fastest_coxph():
 
 
 def in_turns(job):
-    """Time a job on the registry in turns with R's fit, so that a slow spell cannot fall on one side only."""
+    """Time a job in turns with R's fit, so that both meet a slow spell. Later jobs reuse R's turns."""
     measured = []
     for turn in range(TURNS):
         measured.append(ours_on(job, simulated("registry", ".parquet"), from_file=False))
