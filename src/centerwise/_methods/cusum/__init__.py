@@ -40,6 +40,8 @@ def cusum(
     history: Any = None,
     history_time: str | None = None,
     max_weight: float | None = None,
+    weighting: str = "center",
+    limits_by: str = "removal_rate",
     ratio: float = 2,
     false_alarm: float = 0.08,
     begin: Any = None,
@@ -65,7 +67,11 @@ def cusum(
         dependent_adjust: Their model's covariates, from the cohort or the history. By default the cohort's.
         dependent_strata: A column whose values each get their own baseline in that model.
         history: A table or path with the cohort's id, a time (`history_time`) and the changing values.
-        max_weight: A cap on the weights.
+        max_weight: A cap on the weights. With `weighting="reference"` it is 50 unless given.
+        weighting: "center" weighs each center's patients, as the paper does. "reference" weighs the
+            population to each center's rate of removal instead, which finds a change sooner.
+        limits_by: "removal_rate" fits each center's limits to its size and its rate of removal; "size" pools
+            all centers. Without `dependent`, neither this nor `weighting` has any effect.
         ratio: The hazard ratio that the charts are tuned to detect.
         false_alarm: The chance, for each direction, that an average center signals between `begin` and `end`.
         step: The length of a time step; needed unless times are dates or whole numbers.
@@ -78,9 +84,26 @@ def cusum(
     """
     with public_call(progress):
         options = Options(
-            horizon, cause, dependent, dependent_adjust, dependent_strata, max_weight, ratio, false_alarm,
-            step, restart, run_length, bool(match_case_mix), resamples, seed, history_time, begin, limit,
-        )  # fmt: skip
+            horizon=horizon,
+            cause=cause,
+            dependent=dependent,
+            dependent_adjust=dependent_adjust,
+            dependent_strata=dependent_strata,
+            max_weight=max_weight,
+            weighting=weighting,
+            limits_by=limits_by,
+            ratio=ratio,
+            false_alarm=false_alarm,
+            step=step,
+            restart=restart,
+            run_length=run_length,
+            match_case_mix=bool(match_case_mix),
+            resamples=resamples,
+            seed=seed,
+            history_time=history_time,
+            begin=begin,
+            limit=limit,
+        )
         level, saved = check_level(level), None
         if reference is not None:
             saved = (reference if isinstance(reference, Reference) else load_reference(reference))._standard

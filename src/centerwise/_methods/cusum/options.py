@@ -6,7 +6,10 @@ from typing import Any
 from centerwise._errors import InputError
 from centerwise._inputs.labels import match_key
 from centerwise._publish.tables import jsonable
-from centerwise._runtime.options import as_list, number, whole
+from centerwise._runtime.options import as_list, choice, number, whole
+
+WEIGHTINGS = ("center", "reference")
+LIMITS_BY = ("removal_rate", "size")
 
 
 @dataclass(frozen=True)
@@ -27,12 +30,15 @@ class Options:
     match_case_mix: bool = False
     resamples: int = 1000
     seed: int = 0
+    weighting: str = "center"
+    limits_by: str = "removal_rate"
     # These may differ from month to month.
     history_time: str | None = None
     begin: Any = None
     limit: Any = None
 
     def checked(self) -> "Options":
+        self._check_choices()
         number("horizon", self.horizon, above=0)
         number("ratio", self.ratio, above=1, below=1e6)
         number("false_alarm", self.false_alarm, above=0, below=1)
@@ -58,16 +64,24 @@ class Options:
 
     def under(self, stored: dict[str, Any]) -> "Options":
         """The stored options, after checking that these do not ask for others."""
+        self._check_choices()
         free, given = ("history_time", "begin", "limit"), asdict(self)
+        without_effect = () if stored["dependent"] else ("weighting", "limits_by")
         for field in fields(self):
             value, fixed = given[field.name], stored[field.name]
-            if field.name not in free and value != field.default and _plain(value) != _plain(fixed):
+            if field.name in free or field.name in without_effect:
+                continue
+            if value != field.default and _plain(value) != _plain(fixed):
                 raise InputError(
                     f"The reference fixes {field.name} at {fixed!r}, so it cannot be {value!r}. Leave it "
                     "out, "
                     "or fit a new reference."
                 )
         return Options(**stored | {name: given[name] for name in free if given[name] is not None})
+
+    def _check_choices(self) -> None:
+        choice("weighting", self.weighting, WEIGHTINGS)
+        choice("limits_by", self.limits_by, LIMITS_BY)
 
     def limit_pair(self) -> tuple[float, float]:
         """For worse, then for better."""

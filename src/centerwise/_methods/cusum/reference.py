@@ -26,7 +26,7 @@ from centerwise._version import __version__
 
 _FORMAT = "centerwise CUSUM reference"
 # Raise it only with a migration in load_reference and a sample in tests/stored.
-_FORMAT_VERSION = 1
+_FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -125,6 +125,13 @@ def _digest(content: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(numbers_as_floats, sort_keys=True).encode()).hexdigest()
 
 
+def _from_version_1(content: dict[str, Any]) -> dict[str, Any]:
+    """Version 1 knew only the paper's weights, with limits that pool all centers."""
+    return content | {
+        "options": content["options"] | {"weighting": "center", "limits_by": "size"},
+    }
+
+
 def load_reference(path: str | os.PathLike[str]) -> Reference:
     """Read a reference that `result.reference.save` wrote."""
     version = None
@@ -134,14 +141,16 @@ def load_reference(path: str | os.PathLike[str]) -> Reference:
         version = content.pop("format_version")
         if content.pop("format") != _FORMAT:
             raise ValueError("it is another kind of file")
-        if version != _FORMAT_VERSION:
+        if version not in (1, _FORMAT_VERSION):
             raise InputError(
-                f"{path} has format version {version!r}, and centerwise {__version__} reads version "
-                f"{_FORMAT_VERSION}. Upgrade centerwise."
+                f"{path} has format version {version!r}, and centerwise {__version__} reads versions "
+                f"up to {_FORMAT_VERSION}. Upgrade centerwise."
             )
         del content["written_by"]
         if content.pop("sha256") != _digest(content):
             raise ValueError("its contents do not match its checksum")
+        if version == 1:
+            content = _from_version_1(content)
         check_steps(steps := content["steps"], "The reference")
         mortality, dependent = (
             Model.restored(m, steps) if (m := content[k]) else None for k in ("mortality", "dependent")
