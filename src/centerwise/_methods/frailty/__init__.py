@@ -56,7 +56,7 @@ def frailty(
         choice("distribution", distribution, ("lognormal", "gamma"))
         choice("structure", structure, ("correlated", "independent", "shared", "opposed"))
         choice("variance", variance, ("model", "sandwich"))
-        choice("interval", interval, ("full", "conditional"))
+        choice("interval", interval, ("full", "plug_in", "conditional"))
         level, records = check_level(level), records_of(cohort)
         check_model(len(records.causes.values), distribution, structure, variance)
         study, causes, by_cause = open_causes(records, horizon, adjust, two_stage)
@@ -66,7 +66,7 @@ def frailty(
         shared, of_centers = posterior.covariance, posterior.of_centers()
         if variance == "sandwich" and isinstance(model, Lognormal):
             shared, of_centers = posterior.sandwich(model.penalty(point.theta))
-        added = (of_centers - point.conditional.covariance) * model.caution * (interval == "full")
+        added = (of_centers - point.conditional.covariance) * model.caution * (interval != "conditional")
         effects = model.center_effects(point, added.diagonal(axis1=1, axis2=2), critical_z(level))
         columns = {
             "estimate": np.exp(point.effects),

@@ -66,7 +66,8 @@ def _no_slopes(jumps: Floats) -> Steps:
     return Steps(jumps, np.zeros(len(jumps), dtype=np.int64), 0)
 
 
-def by_delta_method(point: Point, posterior: Posterior, end: int) -> Incidence:
+def by_delta_method(point: Point, posterior: Posterior, end: int, shares: Floats) -> Incidence:
+    """`shares` are the centers' weights in the average that the excess is measured from."""
     terms, effects = [state.terms for state in point.states], point.effects
     causes, (count, size) = [state.cause for state in point.states], effects.shape
     center, timeline = causes[0].sample.center, Timeline.build(terms, end)
@@ -86,7 +87,7 @@ def by_delta_method(point: Point, posterior: Posterior, end: int) -> Incidence:
         share = divide(jumps, group_sum(slot_period, jumps, periods)[slot_period], 0.0)
         sums = period_sums(cause.block.sets, center, term.risk, share / term.s0, slot_period, periods)
         levels[:, c, c * periods : (c + 1) * periods] = sums.total
-        levels[:, c, size * periods :] = own[:, :, c] / count
+        levels[:, c, size * periods :] = own[:, :, c] * shares[:, None]
         noise.append(group_sum(slot_period, share**2 / term.count, periods))
         risk_set_means = sum_rows(slot_period, share, term.means, periods)
         to_b.append((means.by_covariate[c] - means.slopes[:, :, c] @ risk_set_means) @ cause.basis)
@@ -98,7 +99,7 @@ def by_delta_method(point: Point, posterior: Posterior, end: int) -> Incidence:
         on_b = np.hstack([part[:, k] for part in to_b])
         on_levels = np.hstack((-means.slopes[:, k].reshape(count, -1), np.zeros((count, size))))
         if excess:
-            on_b, on_levels = on_b - on_b.mean(axis=0), on_levels - on_levels.mean(axis=0)
+            on_b, on_levels = on_b - shares @ on_b, on_levels - shares @ on_levels
             on_levels[:, size * periods + k] = -1
         shared = np.einsum("jc,jcr->jr", own[:, k], posterior.loadings) + on_levels @ level_loadings
         shared[:, : on_b.shape[1]] += on_b
@@ -111,7 +112,7 @@ def by_delta_method(point: Point, posterior: Posterior, end: int) -> Incidence:
         return np.sqrt(np.maximum(variance, 0))
 
     errors = (np.column_stack([se(k, excess) for k in range(size)]) for excess in (False, True))
-    return Incidence(means.risks, means.risks - means.risks.mean(axis=0), *errors)
+    return Incidence(means.risks, means.risks - shares @ means.risks, *errors)
 
 
 def _risks_at(
@@ -131,13 +132,15 @@ def _risks_at(
     return mean_risks(_predictors(terms, effects, causes[0].sample.center), effects, _no_slopes(jumps)).risks
 
 
-def by_bootstrap(point: Point, posterior: Posterior, end: int, resamples: int, seed: int) -> Incidence:
+def by_bootstrap(
+    point: Point, posterior: Posterior, end: int, shares: Floats, *, resamples: int, seed: int
+) -> Incidence:
     timeline = Timeline.build([state.terms for state in point.states], end)
     causes, b = [state.cause for state in point.states], [state.b for state in point.states]
     at = partial(_risks_at, causes, b, point.effects, posterior, timeline)
     risks, draws = at(None), resample(at, resamples, seed, "Bootstrap of cumulative incidence")
-    excess = draws - draws.mean(axis=1, keepdims=True)
-    return Incidence(risks, risks - risks.mean(axis=0), draws.std(axis=0, ddof=1), excess.std(axis=0, ddof=1))
+    excess = draws - (shares @ draws)[:, None]
+    return Incidence(risks, risks - shares @ risks, draws.std(axis=0, ddof=1), excess.std(axis=0, ddof=1))
 
 
 def one_patient(jumps: Floats, eta: Floats, at: Ints) -> tuple[Floats, Floats]:

@@ -116,6 +116,7 @@ class FrailtyResult(_ByCause):
         self,
         times: float | Sequence[float] | None = None,
         *,
+        center_weights: str = "equal",
         variance: str = "delta",
         resamples: int = 1000,
         level: float | None = None,
@@ -126,20 +127,27 @@ class FrailtyResult(_ByCause):
 
         Args:
             times: When to report. The default is the horizon.
+            center_weights: The excess is measured from the average of the centers: "equal" counts
+                each center once, and "size" each patient.
             variance: "delta", or "bootstrap" with this many `resamples`.
             level: The confidence level; by default the fit's.
         """
         with public_call(progress):
+            choice("center_weights", center_weights, ("equal", "size"))
             choice("variance", variance, ("delta", "bootstrap"))
             level = check_level(self._context.info["level"] if level is None else level)
             resamples, seed = whole("resamples", resamples, 2), whole("seed", seed)
             study, point, tables = self._study, self._optimum.point, []
+            weights = study.sample.sizes if center_weights == "size" else np.ones(study.sample.count)
+            shares = weights / weights.sum()
             for time in (report_times := study.report_times(times)):
                 end = study.follow.code_at(time)
                 if variance == "delta":
-                    found = incidence.by_delta_method(point, self._posterior, end)
+                    found = incidence.by_delta_method(point, self._posterior, end, shares)
                 else:
-                    found = incidence.by_bootstrap(point, self._posterior, end, resamples, seed)
+                    found = incidence.by_bootstrap(
+                        point, self._posterior, end, shares, resamples=resamples, seed=seed
+                    )
                 # Without frailty both are rounding noise, and their ratio must not flag a center.
                 excess, se = (
                     np.where(found.excess_se > 1e-9, x, 0.0) for x in (found.excess, found.excess_se)
@@ -150,7 +158,12 @@ class FrailtyResult(_ByCause):
                 tables.append(
                     cause_tables(study, self._optimum, time, divide(excess, se, 0.0), level, **columns)
                 )
-            options = {"times": report_times, "incidence_variance": variance, "level": level}
+            options = {
+                "times": report_times,
+                "center_weights": center_weights,
+                "incidence_variance": variance,
+                "level": level,
+            }
             options |= {"resamples": resamples, "seed": seed} if variance == "bootstrap" else {}
             context = self._context.derived(_EXCESS, (), excess_incidence=True, **options)
             centers = pd.concat(tables, ignore_index=True)
