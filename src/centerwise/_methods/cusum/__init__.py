@@ -12,8 +12,7 @@ from centerwise._inference.flags import BETTER, WORSE
 from centerwise._inputs.cohort import Cohort, records_of
 from centerwise._inputs.formats.source import path_of
 from centerwise._inputs.records import Records
-from centerwise._methods.cusum import models
-from centerwise._methods.cusum.charts import Patients
+from centerwise._methods.cusum.fitting import fit_or_apply, limits_for
 from centerwise._methods.cusum.job import Job
 from centerwise._methods.cusum.options import Options
 from centerwise._methods.cusum.reference import Reference, Standard, load_reference
@@ -113,37 +112,28 @@ def cusum(
         else:
             records = records_of(cohort)
         job = Job(records, options, history, saved)
-        weights, dependent_model = job.weigh()
-        if saved:
-            mortality, risk = saved.mortality, models.risks_under(saved.mortality, job.study)
-        else:
-            mortality, risk = models.fit_mortality(job.study, records.adjust, job.course, weights)
         first, last = job.window(end)
-        patients = Patients(
-            job.entry - first,
-            job.course.last,
-            job.course.died,
-            risk,
-            mortality.hazard[0],
-            weights,
-            last - first + 1,
-        )
-        limits, stored = job.limits(patients), job.stored_options(first)
+        fitted = fit_or_apply(job, first, last)
+        limits, stored = limits_for(job, fitted), job.stored_options(first)
+        weights, mortality, removal_model = fitted.patients.weights, fitted.mortality, fitted.removal_model
         sides = (BETTER, WORSE) if job.outcome.favorable else (WORSE, BETTER)
         monitor = Monitor(
-            job.study.sample,
-            patients,
-            job.clock,
-            first,
-            float(np.log(options.ratio)),
-            float(options.restart),
-            sides,
-            limits,
+            sample=job.study.sample,
+            patients=fitted.patients,
+            clock=job.clock,
+            begin=first,
+            theta=float(np.log(options.ratio)),
+            restart=float(options.restart),
+            sides=sides,
+            limits=limits,
+            removal=fitted.removal,
+            expectation=fitted.expectation,
+            against_saved=saved is not None,
         )
         tables = monitor.tables() | {
             "coefficients": mortality.coefficients(level),
-            "dependent_coefficients": dependent_model.coefficients(level)
-            if dependent_model
+            "dependent_coefficients": removal_model.coefficients(level)
+            if removal_model
             else coefficient_table([], np.zeros(0), np.zeros(0), level),
             "weights": _weight_table(weights, job.course.last),
         }
@@ -153,7 +143,15 @@ def cusum(
         context = job.study.context(MEASURE, [job.outcome], given, **facts)
         roles = replace(records.roles, adjust=mortality.formula)
         standard = saved or Standard(
-            roles, stored, job.clock, job.varying, mortality, dependent_model, limits
+            roles=roles,
+            options=stored,
+            clock=job.clock,
+            varying=job.varying,
+            mortality=mortality,
+            dependent=fitted.dependent,
+            limits=limits,
+            removal=fitted.removal.fitted if fitted.removal else None,
+            by_rate=fitted.by_rate,
         )
         return CUSUMResult(context, tables, monitor, Reference(standard))
 

@@ -1,4 +1,4 @@
-"""From a cohort and options to patients in steps, their weights and their limits."""
+"""From a cohort and options to patients in steps."""
 
 from dataclasses import asdict, replace
 from typing import Any
@@ -12,18 +12,14 @@ from centerwise._inputs.history import History, Spells, spells
 from centerwise._inputs.records import Records
 from centerwise._inputs.status import Outcome
 from centerwise._methods.cusum import models
-from centerwise._methods.cusum.charts import Patients
 from centerwise._methods.cusum.clock import Clock, check_steps
-from centerwise._methods.cusum.limits import Limits, Target, calibrate
 from centerwise._methods.cusum.options import Options
-from centerwise._methods.cusum.reference import Model, Standard
-from centerwise._methods.cusum.result import center_key
+from centerwise._methods.cusum.reference import Standard
 from centerwise._methods.cusum.weights import Weights
 from centerwise._methods.study import Study, refuse_several_rows
-from centerwise._runtime.arrays import Floats, Ints, divide
+from centerwise._runtime.arrays import Ints, divide
 from centerwise._runtime.messages import listing, warn
 from centerwise._runtime.options import as_list
-from centerwise._runtime.threads import gather
 
 
 class Job:
@@ -110,22 +106,13 @@ class Job:
             )
         return list(dict.fromkeys(names))
 
-    def _spells(self) -> Spells:
+    def spells(self) -> Spells:
         sample, uses = self.study.sample, [use for use in self.formula.columns() if use[0] in self.varying]
         if self.history and uses:
             return self.history.read(sample, uses, self.course.last, self.clock.round_up)
         return spells(
             self.study.records, sample, np.arange(len(sample)), np.zeros(len(sample), dtype=np.int64), {}
         )
-
-    def weigh(self) -> tuple[Weights, Model | None]:
-        if not as_list(self.options.dependent):
-            return Weights.none(), None
-        column, rows = self.options.dependent_strata, self._spells()
-        strata = models.read_strata(self.study, column)
-        model = self.saved.dependent if self.saved else None
-        model = model or models.fit_dependent(self.study, self.formula, rows, strata, self.course)
-        return models.weights_under(model, self.formula, rows, strata, self.options.max_weight), model
 
     def window(self, end: object) -> tuple[int, int]:
         clock, bounds = replace(self.clock, implied=False), []
@@ -139,23 +126,6 @@ class Job:
             raise InputError(f"Nobody is followed between begin and end. Follow-up runs from {span}.")
         check_steps(bounds[1] - bounds[0], "The window")
         return bounds[0], bounds[1]
-
-    def limits(self, patients: Patients) -> Limits:
-        options, sample = self.options, self.study.sample
-        if options.limit is not None:
-            return Limits.fixed(*options.limit_pair()[:: -1 if self.outcome.favorable else 1])
-        if self.saved:
-            return self.saved.limits
-        run_length = None if options.run_length is None else options.run_length / self.clock.step
-        target = Target(
-            float(np.log(options.ratio)), options.false_alarm, run_length, options.resamples, options.seed
-        )
-        centers = np.split(np.arange(len(sample)), sample.bounds[1:-1])
-        expected: Floats = np.array(
-            gather(lambda rows: patients.increments(rows)[0][1].sum(), centers, 100 * len(sample))
-        )
-        keys = [center_key(sample, j) for j in range(sample.count)]
-        return calibrate(patients, sample.bounds, keys, expected, target, options.match_case_mix)
 
     def stored_options(self, first: int) -> dict[str, Any]:
         options, written = self.options, self.formula.written

@@ -1,13 +1,14 @@
 """The two Cox models of the weighted CUSUM: fitting them, and applying saved ones."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from centerwise._cox.likelihood import Terms, split_blocks
+from centerwise._cox.likelihood import Block, Terms, split_blocks
 from centerwise._cox.newton import CoxFit, fit_cox
 from centerwise._cox.risksets import RiskSets
-from centerwise._inputs.design import Coding, build_design
+from centerwise._inputs.design import Coding, Design, build_design
 from centerwise._inputs.factors import match_levels, named_levels
 from centerwise._inputs.formula import Formula
 from centerwise._inputs.history import Spells
@@ -29,8 +30,13 @@ class Course:
     removed: Flags  # by dependent censoring
     steps: int
 
+    @cached_property
+    def last_removable(self) -> Ints:
+        """Somebody who dies in a step is not at risk of removal in it."""
+        return self.last - self.died
 
-def _model(coding: Coding, fit: CoxFit, covariance: Floats, strata: list[str], hazard: Floats) -> Model:
+
+def fitted_model(coding: Coding, fit: CoxFit, covariance: Floats, strata: list[str], hazard: Floats) -> Model:
     written, se = coding.formula.written, np.where(fit.kept, np.sqrt(np.abs(covariance.diagonal())), np.nan)
     formula = list(written) if isinstance(written, tuple) else written
     return Model(
@@ -38,7 +44,7 @@ def _model(coding: Coding, fit: CoxFit, covariance: Floats, strata: list[str], h
     )
 
 
-def _breslow(sets: RiskSets, events: Floats, risk: Floats, steps: int) -> Floats:
+def breslow(sets: RiskSets, events: Floats, risk: Floats, steps: int) -> Floats:
     require_memory(
         8 * len(sets.bounds) * steps, "A baseline for each stratum and step", "Use fewer of either."
     )
@@ -56,19 +62,25 @@ def read_strata(study: Study, column: str | None) -> Labels:
     return named_levels(sample.columns.levels(column, True)[sample.order])
 
 
+def removal_sets(
+    spells: Spells, course: Course, order: Ints, stratum: Ints, count: int
+) -> tuple[RiskSets, Floats]:
+    """The risk sets of the spells in `order`, and which end in removal. `stratum` is already in order."""
+    final = np.roll(run_starts(spells.patient), -1)
+    exit = np.where(final, course.last_removable[spells.patient], np.roll(spells.start, -1) - 1)[order]
+    event = (final & course.removed[spells.patient])[order]
+    return RiskSets.build(exit, event, spells.start[order] - 1, stratum, count), event * 1.0
+
+
 def fit_dependent(study: Study, formula: Formula, spells: Spells, strata: Labels, course: Course) -> Model:
     stratum, count = strata.codes[spells.patient], len(strata.values)
     order = sort_by(stratum, count)
     design = build_design(formula, spells, np.argsort(order))
-    final = np.roll(run_starts(spells.patient), -1)
-    # Somebody who dies in a step is not at risk of removal in it.
-    exit = np.where(final, (course.last - course.died)[spells.patient], np.roll(spells.start, -1) - 1)[order]
-    event, stratum = (final & course.removed[spells.patient])[order], stratum[order]
-    sets = RiskSets.build(exit, event, spells.start[order] - 1, stratum, count)
-    fit = fit_cox(split_blocks(design.z, sets, event * 1.0, group_bounds(stratum, count)))
+    sets, event = removal_sets(spells, course, order, stratum[order], count)
+    fit = fit_cox(split_blocks(design.z, sets, event, group_bounds(stratum[order], count)))
     study.record_fit("dependent censoring model", fit, design.coding.names, within="stratum")
-    hazard = _breslow(sets, event * 1.0, np.exp(bounded(predictor(design.z, fit.beta))), course.steps)
-    return _model(design.coding, fit, fit.covariance, strata.values, hazard)
+    hazard = breslow(sets, event, np.exp(bounded(predictor(design.z, fit.beta))), course.steps)
+    return fitted_model(design.coding, fit, fit.covariance, strata.values, hazard)
 
 
 def weights_under(
@@ -99,15 +111,24 @@ def fit_mortality(study: Study, formula: Formula, course: Course, weights: Weigh
     covariance, eta = fit.covariance, bounded(predictor(design.z, fit.beta))
     warn_of_outliers(sample, eta, fit)
     if len(weights.hazard):
-        # Weighted information overstates what is known. The weights themselves are taken as given.
-        scores = (Terms(block, fit.beta).score_residuals() for block in blocks)
-        covariance = covariance @ sum(part.T @ part for part in scores) @ covariance
+        covariance = robust_covariance(blocks, fit)
     everybody = RiskSets.build(course.last, course.died)
     everybody = WeightedRiskSets.over(everybody, np.zeros_like(sample.center), weights, stabilised=False)
-    hazard = _breslow(everybody, course.died * weights.final(course.last), np.exp(eta), course.steps)
-    return _model(design.coding, fit, covariance, ["all"], hazard), np.exp(eta)
+    hazard = breslow(everybody, course.died * weights.final(course.last), np.exp(eta), course.steps)
+    return fitted_model(design.coding, fit, covariance, ["all"], hazard), np.exp(eta)
 
 
-def risks_under(model: Model, study: Study) -> Floats:
+def robust_covariance(blocks: list[Block], fit: CoxFit) -> Floats:
+    """Weighted information overstates what is known. The weights themselves are taken as given."""
+    scores = (Terms(block, fit.beta).score_residuals() for block in blocks)
+    covariance: Floats = fit.covariance @ sum(part.T @ part for part in scores) @ fit.covariance
+    return covariance
+
+
+def design_under(model: Model, study: Study) -> Design:
     coding = model.coding(study.records.formula(model.formula))
-    return np.exp(bounded(predictor(study.sample.design(coding.formula, coding).z, model.beta)))
+    return study.sample.design(coding.formula, coding)
+
+
+def risks_under(model: Model, design: Design) -> Floats:
+    return np.exp(bounded(predictor(design.z, model.beta)))

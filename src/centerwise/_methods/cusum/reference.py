@@ -54,9 +54,7 @@ class Model:
         )
 
     def stored(self) -> dict[str, Any]:
-        return vars(self) | {
-            "hazard": [{"steps": row.nonzero()[0], "jumps": row[row != 0]} for row in self.hazard]
-        }
+        return vars(self) | {"hazard": _sparse(self.hazard)}
 
     @classmethod
     def restored(cls, stored: dict[str, Any], steps: int) -> "Model":
@@ -65,13 +63,56 @@ class Model:
             name: np.array(stored[name], dtype=float).reshape(shape)
             for name in ("location", "scale", "beta", "se")
         }
-        require_memory(
-            8 * len(stored["strata"]) * steps, "The reference's baselines", "Use a larger machine."
-        )
-        hazard = np.zeros((len(stored["strata"]), steps))
-        for row, sparse in zip(hazard, stored["hazard"], strict=True):
-            row[sparse["steps"]] = sparse["jumps"]
+        hazard = _dense(stored["hazard"], len(stored["strata"]), steps)
         return cls(**{**stored, **arrays, "hazard": hazard})
+
+
+@dataclass(frozen=True)
+class RateModel:
+    """A hazard of removal that all centers share, and each center's multiple of it."""
+
+    shared: Model
+    rates: dict[str, float]
+    log_se: dict[str, float]
+
+    def stored(self) -> dict[str, Any]:
+        return vars(self) | {"shared": self.shared.stored()}
+
+    @classmethod
+    def restored(cls, stored: dict[str, Any], steps: int) -> "RateModel":
+        return cls(Model.restored(stored["shared"], steps), stored["rates"], stored["log_se"])
+
+
+@dataclass(frozen=True)
+class ModelsByRate:
+    """The mortality model's coefficients and baseline at each of a grid of removal rates."""
+
+    rates: Floats
+    beta: Floats  # (rates, terms)
+    hazard: Floats  # (rates, steps)
+
+    def stored(self) -> dict[str, Any]:
+        return vars(self) | {"hazard": _sparse(self.hazard)}
+
+    @classmethod
+    def restored(cls, stored: dict[str, Any], steps: int) -> "ModelsByRate":
+        rates = np.array(stored["rates"], dtype=float)
+        beta = np.array(stored["beta"], dtype=float).reshape(len(rates), len(stored["beta"][0]))
+        if len(rates) < 2:
+            raise ValueError("its grid of rates is too short")
+        return cls(rates, beta, _dense(stored["hazard"], len(rates), steps))
+
+
+def _sparse(hazard: Floats) -> list[dict[str, Any]]:
+    return [{"steps": row.nonzero()[0], "jumps": row[row != 0]} for row in hazard]
+
+
+def _dense(stored: list[dict[str, Any]], count: int, steps: int) -> Floats:
+    require_memory(8 * count * steps, "The reference's baselines", "Use a larger machine.")
+    hazard = np.zeros((count, steps))
+    for row, sparse in zip(hazard, stored, strict=True):
+        row[sparse["steps"]] = sparse["jumps"]
+    return hazard
 
 
 @dataclass(frozen=True)
@@ -83,8 +124,10 @@ class Standard:
     clock: Clock
     varying: list[str]  # the columns that come from the history table
     mortality: Model
-    dependent: Model | None
+    dependent: Model | None  # behind the weights on centers
     limits: Limits
+    removal: RateModel | None
+    by_rate: ModelsByRate | None  # with weights on the reference
 
 
 class Reference(Immutable):
@@ -109,6 +152,8 @@ class Reference(Immutable):
             "mortality": standard.mortality.stored(),
             "dependent": standard.dependent and standard.dependent.stored(),
             "limits": vars(standard.limits),
+            "removal": standard.removal and standard.removal.stored(),
+            "by_rate": standard.by_rate and standard.by_rate.stored(),
         }
         content = jsonable(content)
         head = {"format": _FORMAT, "format_version": _FORMAT_VERSION, "written_by": __version__}
@@ -129,7 +174,29 @@ def _from_version_1(content: dict[str, Any]) -> dict[str, Any]:
     """Version 1 knew only the paper's weights, with limits that pool all centers."""
     return content | {
         "options": content["options"] | {"weighting": "center", "limits_by": "size"},
+        "limits": content["limits"] | {"rates": []},
+        "removal": None,
+        "by_rate": None,
     }
+
+
+def _restored(content: dict[str, Any]) -> Standard:
+    steps = content["steps"]
+    check_steps(steps, "The reference")
+    if not content["mortality"]:
+        raise ValueError("it has no mortality model")
+    table = np.array(content["limits"]["table"], dtype=float).reshape(-1, 6)
+    return Standard(
+        roles=Roles(**content["cohort"]),
+        options=content["options"],
+        clock=Clock(float(content["options"]["step"]), content["dated"]),
+        varying=content["varying"],
+        mortality=Model.restored(content["mortality"], steps),
+        dependent=Model.restored(content["dependent"], steps) if content["dependent"] else None,
+        limits=Limits(**content["limits"] | {"table": table}),
+        removal=RateModel.restored(content["removal"], steps) if content["removal"] else None,
+        by_rate=ModelsByRate.restored(content["by_rate"], steps) if content["by_rate"] else None,
+    )
 
 
 def load_reference(path: str | os.PathLike[str]) -> Reference:
@@ -151,20 +218,7 @@ def load_reference(path: str | os.PathLike[str]) -> Reference:
             raise ValueError("its contents do not match its checksum")
         if version == 1:
             content = _from_version_1(content)
-        check_steps(steps := content["steps"], "The reference")
-        mortality, dependent = (
-            Model.restored(m, steps) if (m := content[k]) else None for k in ("mortality", "dependent")
-        )
-        if mortality is None:
-            raise ValueError("it has no mortality model")
-        limits = Limits(
-            **content["limits"] | {"table": np.array(content["limits"]["table"], dtype=float).reshape(-1, 6)}
-        )
-        clock = Clock(float(content["options"]["step"]), content["dated"])
-        roles = Roles(**content["cohort"])
-        return Reference(
-            Standard(roles, content["options"], clock, content["varying"], mortality, dependent, limits)
-        )
+        return Reference(_restored(content))
     except InputError:
         raise
     except OSError as error:

@@ -13,8 +13,10 @@ from centerwise._inputs.labels import identity_key, label_text
 from centerwise._inputs.sample import Sample
 from centerwise._methods.cusum.charts import Patients, chart, signal_steps
 from centerwise._methods.cusum.clock import Clock
+from centerwise._methods.cusum.expectation import Expectation
 from centerwise._methods.cusum.limits import Limits
 from centerwise._methods.cusum.reference import Reference
+from centerwise._methods.cusum.removal import Removal
 from centerwise._plots import cusum as plots
 from centerwise._publish.content import Part, Publication, Traces
 from centerwise._results.base import Context, Result
@@ -39,6 +41,9 @@ class Monitor:
     restart: float
     sides: tuple[str, str]
     limits: Limits
+    removal: Removal | None  # if the charts or their limits depend on centers' rates of removal
+    expectation: Expectation | None  # with weights on the reference
+    against_saved: bool
 
     def key(self, j: int) -> str:
         return center_key(self.sample, j)
@@ -46,10 +51,14 @@ class Monitor:
     def charts(self, j: int) -> tuple[Floats, Floats, Floats, Floats]:
         """A center's increments, its totals, its two limits by step, and its two restarting charts."""
         rows = np.arange(*self.sample.bounds[j : j + 2])
-        table, totals = self.patients.increments(rows)
+        rate = self.removal.over_time(j) if self.removal else np.ones(self.patients.steps)
+        if self.expectation is None:
+            table, totals = self.patients.increments(rows)
+        else:
+            table, totals = self.expectation.increments(self.patients, rows, rate)
         if not len(self.patients.weights.hazard):
             table[2] = table[1]
-        limits = self.limits.over_time(self.key(j), self.patients, rows)
+        limits = self.limits.over_time(self.key(j), self.patients, rows, rate)
         values = [
             chart(table, sign * self.theta, limit, self.restart)
             for sign, limit in zip((1, -1), limits, strict=True)
@@ -115,14 +124,16 @@ class Monitor:
             (largest > variance / 2) & (variance > 2 * expected),
             "one patient's weight carries most of the chart",
         )
-        inflation = divide(variance, expected, 1.0)
-        notes.add(
-            inflation > 2 * np.median(inflation),
-            "weights are much heavier than at most centers, so false signals are likelier than stated",
-        )
+        if not self.limits.rates:
+            inflation = divide(variance, expected, 1.0)
+            notes.add(
+                inflation > 2 * np.median(inflation),
+                "weights are much heavier than at most centers, so false signals are likelier than stated",
+            )
         if self.limits.entry_steps:
             known = np.array([self.key(j) in self.limits.by_center for j in range(sample.count)])
             notes.add(~known, "not in the reference: its limits come from the size table")
+        rate_column = {"removal_rate": self._noted_rates(self.removal, notes)} if self.removal else {}
         columns = {
             "observed": observed,
             "estimate": divide(observed, expected),
@@ -150,13 +161,35 @@ class Monitor:
             "value": signals[:, 3],
             "limit": signals[:, 4],
         }
-        sizes = pd.DataFrame(
-            self.limits.table,
-            columns=["size", "observed", "expected", "variance", *(f"limit_{s}" for s in self.sides)],
-        )
-        if not self.limits.entry_steps:
-            sizes.iloc[:, :4] = np.nan  # one limit for every size
-        return {"centers": center_table(sample, columns), "signals": pd.DataFrame(listed), "limits": sizes}
+        return {
+            "centers": center_table(sample, columns | rate_column),
+            "signals": pd.DataFrame(listed),
+            "limits": self._limit_table(),
+        }
+
+    def _noted_rates(self, removal: Removal, notes: Notes) -> Floats:
+        """The rate of removal that each center is charted at in the last step. Doubts go into `notes`."""
+        centers = range(self.sample.count)
+        rates = np.array([removal.over_time(j)[-1] for j in centers])
+        if not self.against_saved:
+            return rates
+        notes.add(np.isnan(removal.saved_rates), "its rate of removal is estimated from its past so far")
+        drift = np.array([removal.drift(j) for j in centers])
+        for drifted, word in ((drift > 1, "above"), (drift < 1, "below")):
+            notes.add(
+                drifted, f"its rate of removal has drifted far {word} the saved one: fit a new reference"
+            )
+        return rates
+
+    def _limit_table(self) -> pd.DataFrame:
+        limits = self.limits
+        names = ["size", "observed", "expected", "variance", *(f"limit_{side}" for side in self.sides)]
+        table = pd.DataFrame(limits.table, columns=names)
+        if not limits.entry_steps:
+            table.iloc[:, :4] = np.nan  # one limit for every size
+        if limits.rates:
+            table["removal_rate"] = np.repeat(limits.rates, len(table) // len(limits.rates))
+        return table
 
 
 def center_key(sample: Sample, j: int) -> str:
@@ -181,7 +214,7 @@ class CUSUMResult(Result):
 
     @property
     def limits(self) -> pd.DataFrame:
-        """Control limits by size of center."""
+        """Control limits by size of center, and by `removal_rate` where they depend on it."""
         return self._tables["limits"].copy()
 
     @property
@@ -214,7 +247,9 @@ class CUSUMResult(Result):
         lines = [
             f"Window: {info['window'][0]} to {info['window'][1]}; {len(self._tables['signals']):,} signals"
         ]
-        if info["dependent"]:
+        if info["dependent"] and info["weighting"] == "reference":
+            lines.append("Weights: on the reference, to match each center's rate of removal")
+        elif info["dependent"]:
             lines.append(
                 f"Weights: largest {info['largest_weight']:.3g}; Var/E {info['variance_over_expected']:.3g}"
             )

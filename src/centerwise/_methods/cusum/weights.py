@@ -14,7 +14,10 @@ _SMALL_HAZARD = 0.03
 
 
 class Weights(NamedTuple):
-    """Patient i has spells bounds[i]:bounds[i + 1], each with a first step and a risk of censoring."""
+    """Patient i has spells bounds[i]:bounds[i + 1], each with a first step and a risk of censoring.
+
+    A patient's risks may all be negative, and then the weight falls.
+    """
 
     bounds: Ints
     start: Ints
@@ -35,6 +38,27 @@ class Weights(NamedTuple):
             _final(self, last, stabilised, out)
         return out
 
+    def times(self, factors: Floats) -> "Weights":
+        """With each patient's hazard multiplied by a factor."""
+        return self._replace(risk=self.risk * np.repeat(factors, np.diff(self.bounds)))
+
+    def accumulated(self, last: Ints) -> Floats:
+        """Each patient's hazard, summed up to and including step `last`."""
+        out = np.zeros(len(last))
+        _accumulate(self, np.cumsum(np.pad(self.hazard, ((0, 0), (1, 0))), axis=1), last, out)
+        return out
+
+
+@kernel
+def _accumulate(weights: Weights, before: Floats, last: Ints, out: Floats) -> None:
+    for i in range(len(last)):
+        stratum, stop = weights.stratum[i], weights.bounds[i + 1]
+        for spell in range(weights.bounds[i], stop):
+            start = weights.start[spell]
+            end = min(weights.start[spell + 1], last[i] + 1) if spell + 1 < stop else last[i] + 1
+            if end > start:
+                out[i] += weights.risk[spell] * (before[stratum, end] - before[stratum, start])
+
 
 @kernel
 def fill_weights(weights: Weights, i: int, last: int, frozen: bool, out: Floats) -> None:
@@ -45,7 +69,7 @@ def fill_weights(weights: Weights, i: int, last: int, frozen: bool, out: Floats)
     """
     stratum, stop = weights.stratum[i], weights.bounds[i] + 1 if frozen else weights.bounds[i + 1]
     for spell in range(weights.bounds[i], stop):
-        risk = weights.risk[spell]
+        risk = abs(weights.risk[spell])
         end = min(weights.start[spell + 1], last + 1) if spell + 1 < stop else last + 1
         for x in range(np.uint64(weights.start[spell]), np.uint64(end)):
             y = risk * weights.hazard[stratum, x]
@@ -54,10 +78,14 @@ def fill_weights(weights: Weights, i: int, last: int, frozen: bool, out: Floats)
                 1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120 + y * (1 / 720 + y * (1 / 5040))))))
             )
             out[x] = series if y < _SMALL_HAZARD else -y  # a negative one is left for exp
-    weight = 1.0
+    falls = weights.risk[weights.bounds[i]] < 0
+    weight, cap = 1.0, NO_CAP if falls else weights.cap
     for x in range(last + 1):
-        factor, out[x] = out[x], min(weight, weights.cap)
+        factor, out[x] = out[x], min(weight, cap)
         weight *= factor if factor > 0 else np.exp(-factor)
+    if falls:
+        for x in range(np.uint64(last + 1)):
+            out[x] = 1 / out[x]
 
 
 @kernel
