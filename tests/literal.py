@@ -1,6 +1,7 @@
 """The formulas written out slowly, with case weights, as an independent check."""
 
 import numpy as np
+from scipy.optimize import brentq
 
 
 def cox(z, at_risk, dying, stratum, weight, efron=False):
@@ -49,8 +50,8 @@ def srr(data, weight, horizon, time, efron=False, beta=None):
     return np.array(ratios)
 
 
-def rmst(data, weight, horizon, censoring_horizon, shares, known=None):
-    """Returns (β, μ, η) joined, and the weights W. `known` fixes W."""
+def rmst(data, weight, horizon, censoring_horizon, shares, known=None, product_limit=False, spline=None):
+    """Returns (β, μ, η) joined, and the weights W. `known` fixes W, and `spline` adds columns to z."""
     z, x, center = data[["x", "w"]].to_numpy(), data[["x"]].to_numpy(), data.center.to_numpy()
     time, died = data.time.to_numpy(), data.status.to_numpy() == 1
     y, lost = np.minimum(time, horizon), ~died & (time < censoring_horizon)
@@ -59,13 +60,23 @@ def rmst(data, weight, horizon, censoring_horizon, shares, known=None):
     at_risk = (time[:, None] > times) | leaving
     risk, member = np.exp(x @ cox(x, at_risk, leaving, center, weight)), center == np.unique(center)[:, None]
     jumps = ((member * weight) @ leaving) / np.maximum((member * weight * risk) @ at_risk, 1e-300)
+    for j, u in np.argwhere(jumps > 0) if product_limit else ():
+        gone, there = leaving[:, u] & member[j], at_risk[:, u] & member[j]
+        if (there != gone).any():
+
+            def excess(h, gone=gone, there=there):
+                return weight[gone] @ (risk[gone] / -np.expm1(-h * risk[gone])) - weight[there] @ risk[there]
+
+            jumps[j, u] = brentq(excess, 1e-6, 100, xtol=1e-15)
     inverse = (died | (time >= horizon)) * np.exp(risk * (jumps[center] * (times < y[:, None])).sum(axis=1))
     inverse = inverse if known is None else known
-    design, theta = np.column_stack((z, member.T)), np.append([0, 0], np.full(len(member), np.log(y.mean())))
+    z = z if spline is None else np.column_stack((z, spline))
+    design = np.column_stack((z, member.T))
+    theta = np.append(np.zeros(z.shape[1]), np.full(len(member), np.log(y.mean())))
     for _ in range(9):
         mean = np.exp(design @ theta)
         theta += np.linalg.solve(
             (design.T * weight * inverse * mean) @ design, (weight * inverse * (y - mean)) @ design
         )
-    mu = np.exp(theta[2:])
+    mu = np.exp(theta[z.shape[1] :])
     return np.concatenate((theta[:2], mu, mu / np.average(mu, weights=shares))), inverse

@@ -3,6 +3,7 @@
 import argparse
 import io
 import os
+import pkgutil
 import sys
 from contextlib import nullcontext, redirect_stdout
 from importlib import import_module
@@ -12,14 +13,15 @@ from centerwise._runtime.cluster import on_cluster
 from validation.harness import PAGES
 
 HERE = Path(__file__).parent
-STUDIES = sorted(path.stem for path in HERE.glob("[a-z]*.py") if path.stem != "harness")
+STUDIES = sorted({module.name for module in pkgutil.iter_modules([HERE])} - {"harness", "__main__"})
 
 
 def write(name):
     print(f"Running {name} ...", file=sys.stderr)
     study = import_module(f"validation.{name}")
     with redirect_stdout(io.StringIO()) as page:
-        print(f"{study.__doc__}\n`python -m validation {name}` writes this page. All data are simulated.")
+        print(study.__doc__)
+        print(f"`python -m validation {name}` writes this page. Data are simulated unless it says otherwise.")
         study.main()
     (PAGES / f"{name.replace('_', '-')}.md").write_text(page.getvalue(), "utf-8")
 

@@ -1,7 +1,8 @@
 """# RMST center effects
 
 Wang and colleagues' Table 1 and Figure 1, on 500 simulated data sets of 50 centers each, with the paper's
-figures in brackets. The heavy censoring pattern as printed censors 66%, so we use rates that give the stated
+figures in brackets. This page uses the paper's mean model and weights; the [stress study](stress.md) has
+the defaults. The heavy censoring pattern as printed censors 66%, so we use rates that give the stated
 30%. ESD is the standard deviation of the estimates and ASE the mean standard error. The paper treats the
 censoring weights as known, as `variance="fixed"` does. Its biases seem to be printed without their sign.
 """
@@ -14,6 +15,7 @@ import numpy as np
 import centerwise as cw
 from validation.harness import FALSE_FLAG_HEADER, beside, covers, false_flags, figure, replicate, table
 
+PAPERS = {"mean_model": "linear", "censoring_weights": "exponential"}
 SIZES = (2500, 5000, 10_000)
 # (bias, ESD, ASE) in thousandths and coverage in percent, for z1 then z2 at each size.
 PAPER = {
@@ -30,7 +32,7 @@ def one(options, seed):
     cohort, truth, rows = made.cohort(), np.append(list(made.coefficients.values()), made.truth.ratio), []
     for variance in ("fixed", "full"):
         result = cw.rmst(
-            cohort, horizon=made.horizon, censoring_adjust="z1 + z3", variance=variance, min_size=1
+            cohort, horizon=made.horizon, censoring_adjust="z1 + z3", variance=variance, min_size=1, **PAPERS
         )
         terms, centers = result.coefficients, result.centers
         rows += [[*terms.se, *centers.se], [*covers(terms, truth[:2]), *covers(centers, truth[2:])]]
@@ -72,7 +74,9 @@ def main():
     table("Table 1: coefficients", header, coefficients)
     header = (*design, "Absolute bias", "ASE/ESD, fixed", "ASE/ESD, full", "Covers, fixed", "Covers, full")
     table("The ratios of Figure 1, averaged over centers", header, ratios)
-    methods = {interval: partial(cw.rmst, horizon=1, interval=interval) for interval in ("skewed", "wald")}
+    methods = {
+        interval: partial(cw.rmst, horizon=1, interval=interval, **PAPERS) for interval in ("skewed", "wald")
+    }
     scenarios = {
         f"{share:.0%} mortality, {1 - np.exp(-rate):.0%} censored": {"mortality": share, "censoring": rate}
         for share, rate in product((0.05, 0.3), (0.3, 0.9))

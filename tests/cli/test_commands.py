@@ -61,7 +61,7 @@ def test_a_study_file_of_format_1_opens_and_flags_override_it():
 @pytest.mark.parametrize(
     ("text", "message"),
     [("horizn = 3", "Did you mean 'horizon'"), ("test = 3", "not a valid value"), ("[", "Cannot read"),
-     ("format_version = 2", "format version 2"), ("stage2 = 'x.__class__'", "A formula allows")],
+     ("format_version = 3", "format version 3"), ("stage2 = 'x.__class__'", "A formula allows")],
 )  # fmt: skip
 def test_a_bad_study_file_exits_2(job, tmp_path, text, message):
     (tmp_path / "study.toml").write_text(text)

@@ -63,6 +63,7 @@ def _ratio(method: str, cohort: "cw.Cohort", chosen: Chosen) -> "cw.Result":
     _TEST,
     _STAGE2,
     o.TIES,
+    o.RECURRENT,
     o.min_size(1),
     _BAYES,
     *_FLAGGING,
@@ -82,6 +83,7 @@ def smr(**_: Any) -> None:
     o.VARIANCE,
     o.INTERVAL,
     o.TIES,
+    o.RECURRENT,
     o.min_size(20),
     *_FLAGGING,
     *o.OUTPUT,
@@ -96,7 +98,16 @@ _DRAWS = o.flag("resamples", "Bootstrap draws.  [default: 1000]", int)
 
 
 @o.with_flags(
-    *o.INPUT, o.HORIZON, o.CAUSE, o.min_size(20), *o.RULE, o.LEVEL, _DRAWS, *o.RESAMPLING, *o.OUTPUT
+    *o.INPUT,
+    o.HORIZON,
+    o.CAUSE,
+    o.RECURRENT,
+    o.min_size(20),
+    *o.RULE,
+    o.LEVEL,
+    _DRAWS,
+    *o.RESAMPLING,
+    *o.OUTPUT,
 )
 @click.command()
 def compare(**_: Any) -> None:
@@ -121,7 +132,16 @@ _CENSORING = [
 
 
 @o.with_flags(
-    *o.INPUT, o.HORIZON, o.CAUSE, *_CENSORING, o.VARIANCE, o.INTERVAL, o.min_size(25), *_FLAGGING, *o.OUTPUT
+    *o.INPUT,
+    o.HORIZON,
+    o.CAUSE,
+    *_CENSORING,
+    *o.MEAN_MODEL,
+    o.VARIANCE,
+    o.INTERVAL,
+    o.min_size(25),
+    *_FLAGGING,
+    *o.OUTPUT,
 )
 @click.command()
 def rmst(**_: Any) -> None:
@@ -142,10 +162,17 @@ _FRAILTY = [
     ),
     o.flag("variance", "The form of the covariance.  [default: model]", ("model", "sandwich")),
     o.flag(
-        "interval", "Whether intervals count the baselines' error.  [default: full]", ("full", "conditional")
+        "interval",
+        "plug_in takes the variances as known, and conditional the baselines too.  [default: full]",
+        ("full", "plug_in", "conditional"),
     ),
     o.switch("excess-incidence", "Make excess cumulative incidence the main table."),
     o.TIMES,
+    o.flag(
+        "center-weights",
+        "How centers are averaged for excess incidence.  [default: equal]",
+        ("equal", "size"),
+    ),
     o.flag("incidence-variance", "The errors of excess incidence.  [default: delta]", ("delta", "bootstrap")),
     _DRAWS,
     *o.RESAMPLING,
@@ -165,7 +192,7 @@ def _frailty(cohort: "cw.Cohort", chosen: Chosen) -> "cw.Result":
     from centerwise._methods.frailty.correlation import score_test
 
     as_main = chosen.pop("excess_incidence", False)
-    names = ("times", "incidence_variance", "resamples", "seed")
+    names = ("times", "incidence_variance", "center_weights", "resamples", "seed")
     incidence = {name.removeprefix("incidence_"): chosen.pop(name) for name in names if name in chosen}
     fit = cw.frailty(cohort, adjust=_by_cause(chosen.pop("cause_adjust", {})), **chosen)
     causes = fit._optimum.model.causes
@@ -217,7 +244,16 @@ def _cusum(cohort: "cw.Cohort", chosen: Chosen) -> "cw.Result":
 
 
 @o.with_flags(
-    *o.INPUT, o.HORIZON, o.CAUSE, *o.DEPENDENT, *o.CHARTS, *_LIMITS, o.LEVEL, *o.RESAMPLING, *o.OUTPUT
+    *o.INPUT,
+    o.HORIZON,
+    o.CAUSE,
+    *o.DEPENDENT,
+    o.weighting("center"),
+    *o.CHARTS,
+    *_LIMITS,
+    o.LEVEL,
+    *o.RESAMPLING,
+    *o.OUTPUT,
 )
 @click.command()
 def cusum(**_: Any) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from centerwise._cli.migrations import reaches, upgrade_run
 from centerwise._errors import InputError
 from centerwise._version import STUDY_FORMAT
 
@@ -25,7 +26,7 @@ def settings(context: click.Context) -> dict[str, Any]:
     assert isinstance(group, click.Group)
     own = {str(param.name): param for param in command.params}
     shared = {str(param.name) for other in group.commands.values() for param in other.params}
-    study, chosen = _read(path), {}
+    (study, version), chosen = _read(path), {}
     sections = {name: study.pop(name) for name in group.commands if isinstance(study.get(name), dict)}
     for keys, known in ((study, shared), (sections.get(str(command.name), {}), set(own))):
         for key, value in keys.items():
@@ -39,7 +40,7 @@ def settings(context: click.Context) -> dict[str, Any]:
                     f"{path.name} names a scheduler, which would receive patient data. Give it as "
                     "--scheduler."
                 )
-            if name in own:
+            if name in own and (keys is not study or reaches(name, str(command.name), version)):
                 chosen[name] = _converted(own[name], value, path, context)
     return chosen | given
 
@@ -55,24 +56,24 @@ def _converted(param: click.Parameter, value: Any, path: Path, context: click.Co
         raise InputError(f"{path.name}: {value!r} is not a valid value for {param.name}.") from None
 
 
-def _read(path: Path) -> dict[str, Any]:
+def _read(path: Path) -> tuple[dict[str, Any], int]:
+    """The keys, and the format that they are in."""
     try:
         raw = path.read_bytes()
         text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
         study = json.loads(text) if path.suffix.lower() == ".json" else tomllib.loads(text)
-        version = study.pop("format_version", STUDY_FORMAT)
-        if version != STUDY_FORMAT:
+        version = study.pop("format_version", 1)
+        if version not in range(1, STUDY_FORMAT + 1):
             raise InputError(
-                f"{path.name} has format version {version!r}, and this centerwise reads version "
-                f"{STUDY_FORMAT}. Upgrade centerwise."
+                f"{path.name} has format version {version!r}, and this centerwise reads versions up "
+                f"to {STUDY_FORMAT}. Upgrade centerwise."
             )
         if "options" in study and "input" in study:
             source = {"data" if key == "path" else key: value for key, value in study["input"].items()}
-            study = {key: value for key, value in source.items() if key != "sha256" and value} | study[
-                "options"
-            ]
+            options = upgrade_run(study.get("command"), study["options"], version)
+            study = {key: value for key, value in source.items() if key != "sha256" and value} | options
     except InputError:
         raise
     except (OSError, ValueError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(f"Cannot read the study file {path}: {getattr(error, 'strerror', error)}.") from None
-    return dict(study)
+    return dict(study), version

@@ -96,6 +96,21 @@ TIMES = flag("times", "When to report.  [default: the horizon]", Values(click.FL
 TIES = flag("ties", "The rule for tied events.  [default: breslow]", ("breslow", "efron"))
 INTERVAL = flag("interval", "The kind of interval.  [default: skewed]", ("skewed", "wald"))
 VARIANCE = flag("variance", "Whether to count every source of error.  [default: full]", ("full", "fixed"))
+RECURRENT = flag(
+    "recurrent",
+    "Whether to allow for patients who have several events.  [default: overdispersed]",
+    ("overdispersed", "poisson"),
+)
+MEAN_MODEL = [
+    flag(
+        "mean-model", "The RMST's model; linear is the paper's.  [default: flexible]", ("flexible", "linear")
+    ),
+    flag(
+        "censoring-weights",
+        "The RMST's weights; exponential is the paper's.  [default: product_limit]",
+        ("product_limit", "exponential"),
+    ),
+]
 SEED = flag("seed", "The seed of all resampling.  [default: 0]", int)
 OUT = flag("out", "A folder for the report, the workbook, each table and run.json.", metavar="DIR")
 PROGRESS = switch("progress", "Report on long work.  [default: on]")
@@ -138,7 +153,19 @@ DEPENDENT = [
     flag("history-time", "Its time column.  [default: --time]"),
     flag("max-weight", "A cap on the weights.", float),
 ]
+
+
+def weighting(default: str) -> click.Option:
+    help = f"Whether the center's patients or the reference's carry the weights.  [default: {default}]"
+    return flag("weighting", help, ("center", "reference"))
+
+
 CHARTS = [
+    flag(
+        "limits-by",
+        "What a center's limits are fitted to.  [default: removal_rate]",
+        ("removal_rate", "size"),
+    ),
     flag("ratio", "The hazard ratio to detect.  [default: 2]", float),
     flag("false-alarm", "The chance of a false signal in the window, each way.  [default: 0.08]", float),
     flag("begin", "Where the charts start.  [default: the first entry]", Structured("time")),

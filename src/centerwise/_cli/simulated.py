@@ -11,7 +11,16 @@ import centerwise as cw
 from centerwise._cli import options as o
 from centerwise._cli.running import require, say, working
 
-DESIGNS = ("he-schaubel", "wang", "dharmarajan", "rueten-budde", "sun", "registry", "waiting-list")
+DESIGNS = (
+    "he-schaubel",
+    "wang",
+    "dharmarajan",
+    "rueten-budde",
+    "sun",
+    "registry",
+    "waiting-list",
+    "hospitalizations",
+)
 
 
 def _design_options(words: tuple[str, ...], design: Any) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """The partial likelihood of one block of whole strata, with its derivatives and residuals."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -41,6 +41,14 @@ class Block:
     offset: Floats | None
     efron: bool
     cap: float = _LARGEST_PREDICTOR
+    more: Floats | None = None  # further columns, kept apart so that the design is never copied whole
+
+    @property
+    def width(self) -> int:
+        return int(self.z.shape[1] + (0 if self.more is None else self.more.shape[1]))
+
+    def joined(self) -> "Block":
+        return self if self.more is None else replace(self, z=np.hstack((self.z, self.more)), more=None)
 
     @cached_property
     def deaths(self) -> Floats:

@@ -46,7 +46,7 @@ def evaluate(blocks: Sequence[Block], beta: Floats) -> Derivatives:
     def one(block: Block) -> Derivatives:
         # A trial step may overflow; the likelihood is then not finite and the step is halved.
         with np.errstate(all="ignore"):
-            return Terms(block, beta).derivatives()
+            return Terms(block.joined(), beta).derivatives()
 
     parts = stream(one, blocks, block_size(blocks))
     total = next(parts)
@@ -83,7 +83,7 @@ def _inverse(information: Floats, kept: Flags) -> Floats:
 
 def _warm_start(blocks: Sequence[Block]) -> Floats:
     """With many blocks, a rough fit to a few of them saves full passes."""
-    zero = np.zeros(blocks[0].z.shape[1])
+    zero = np.zeros(blocks[0].width)
     if len(blocks) < 16:
         return zero
     try:

@@ -93,9 +93,14 @@ class Test(ABC):
     def axis(self) -> Floats:
         return self.size
 
+    @property
+    def _information(self) -> Floats:
+        """The Poisson count that would be as precise."""
+        return self.size
+
     def threshold(self, z: Floats) -> Floats:
         """The estimate at which a center like this one would have the statistic z; NaN if none has."""
-        top = 2 + (10 + 2 * z**2) * np.maximum(1 / self.size, 1 / np.sqrt(self.size))
+        top = 2 + (10 + 2 * z**2) * np.maximum(1 / self._information, 1 / np.sqrt(self._information))
 
         def gap(estimate: Floats) -> Floats:
             return replace(self, estimate=estimate).z() - z
@@ -153,6 +158,46 @@ class MidPoisson(ExactPoisson):
 
 
 @dataclass(frozen=True)
+class Dispersion:
+    """How much more than Poisson counts vary, where a patient can have several events."""
+
+    rate_variance: float  # ξ: the variance of patients' own rates, whose mean is 1
+    inflation: Floats  # φ: the variance of each center's count over its mean
+
+
+@dataclass(frozen=True)
+class NegativeBinomial(Test):
+    """The count has mean θ × `size` and this `shape`. `tie` is the share of P(X = O) in each tail."""
+
+    shape: Floats
+    tie: Floats
+
+    smooth = False
+
+    def _z_at(self, mean: Floats) -> Floats:
+        count, odds = self.estimate * self.size, mean / self.shape
+        chance, some = odds / (1 + odds), np.maximum(count, _SMALLEST_TAIL)
+        at_least, more = (special.betainc(k, self.shape, chance) for k in (some, count + 1))
+        less, at_most = (special.betaincc(k, self.shape, chance) for k in (some, count + 1))
+        above, below = more + self.tie * (at_least - more), less + self.tie * (at_most - less)
+        inflation = 1 + odds
+        return _beyond_underflow(z_from_tails(above, below), (count + 0.5) / inflation, mean / inflation)
+
+    def z(self) -> Floats:
+        return self._z_at(self.size)
+
+    def limit(self, z: Floats) -> Floats:
+        # The tails fall off as powers of the mean, so search on its log.
+        reach = np.full(len(z), 40.0)
+        log_ratio = solve_increasing(lambda x: z - self._z_at(self.size * np.exp(x)), -reach, reach)
+        return np.where(log_ratio > -reach, np.exp(log_ratio), 0.0)
+
+    @property
+    def _information(self) -> Floats:
+        return self.size / (1 + self.size / self.shape)
+
+
+@dataclass(frozen=True)
 class Score(Test):
     """(O - θE) / √(θV), where `dispersion` is V/E."""
 
@@ -164,6 +209,10 @@ class Score(Test):
     def limit(self, z: Floats) -> Floats:
         half = z * np.sqrt(self.dispersion / self.size) / 2
         return (np.sqrt(self.estimate + half**2) - half) ** 2
+
+    @property
+    def _information(self) -> Floats:
+        return self.size / np.maximum(self.dispersion, 1)
 
 
 @dataclass(frozen=True)
@@ -218,6 +267,23 @@ class SkewedWald(Wald):
         normal, jump, k = self._shape()
         limit = self.estimate + jump * (gamma_quantile(k + 0.5, -z * np.sign(jump)) - k)
         return np.where(normal, super().limit(z), _holding(limit, self.estimate, z))
+
+
+@dataclass(frozen=True)
+class Studentized(SkewedWald):
+    """For a standard error that is itself noisy: the statistic is read against Student's t."""
+
+    freedom: Floats
+
+    def z(self) -> Floats:
+        t = super().z()
+        tail = special.stdtr(self.freedom, -np.abs(t))
+        return np.where(tail > _SMALLEST_TAIL, -np.sign(t) * special.ndtri(tail), t)
+
+    def limit(self, z: Floats) -> Floats:
+        tail = special.ndtr(-np.abs(z))
+        t = np.where(tail > _SMALLEST_TAIL, -np.sign(z) * special.stdtrit(self.freedom, tail), z)
+        return super().limit(np.clip(t, -_CERTAIN_Z, _CERTAIN_Z))
 
 
 def _gamma_z(count: Floats, mean: Floats) -> Floats:

@@ -12,7 +12,7 @@ from centerwise._errors import InputError
 from centerwise._inputs.factors import Columns, Evaluator, Piece
 from centerwise._inputs.formula import Factor, Formula, check_term_count
 from centerwise._inputs.labels import Labels
-from centerwise._runtime.arrays import Floats, Ints
+from centerwise._runtime.arrays import Floats, Ints, divide
 from centerwise._runtime.jit import kernel
 from centerwise._runtime.memory import require_memory
 from centerwise._runtime.messages import track
@@ -31,6 +31,11 @@ class Coding:
     names: list[str]
     location: Floats
     scale: Floats
+
+    @property
+    def origin(self) -> Floats:
+        """z for a patient whose terms are all 0."""
+        return -divide(self.location, self.scale, 0.0)
 
 
 @dataclass(frozen=True)

@@ -53,6 +53,7 @@ def compare(
     cause: Any = None,
     null: str | None = None,
     multiplicity: str | None = None,
+    recurrent: str = "overdispersed",
     min_size: int = 20,
     resamples: int = 1000,
     level: float = 0.95,
@@ -66,12 +67,19 @@ def compare(
         cause: The cause to study, or a list to pool.
         null: As in `.reflag()`, for both measures.
         multiplicity: As in `.reflag()`, for both measures.
+        recurrent: As in `smr`, for both measures.
         min_size: Centers with fewer patients are not assessed.
         resamples: Bootstrap draws for the rank intervals.
         level: The confidence level of flags and rank intervals.
     """
     with public_call(progress):
-        shared = {"horizon": horizon, "cause": cause, "min_size": min_size, "level": level}
+        shared = {
+            "horizon": horizon,
+            "cause": cause,
+            "min_size": min_size,
+            "level": level,
+            "recurrent": recurrent,
+        }
         results = {
             "smr": smr(cohort, **shared).reflag(null, multiplicity),
             "srr": srr(cohort, **shared).reflag(null, multiplicity),

@@ -94,6 +94,11 @@ class RiskModel:
         """For each time code, the population's last slot at or before it."""
         return np.cumsum(np.bincount(self.population.time, minlength=self.follow.end + 1)) - 1
 
+    def expected(self, end: int) -> Floats:
+        """Each row's expected events up to a time code, under the population's hazard."""
+        jumps = np.where(self.population.time <= end, self.deaths / self.s0, 0.0)
+        return self.risk * self.population.integrate(jumps)
+
     def changes(self, block: Block | None = None) -> tuple[RiskSets, Ints, Ints]:
         """Risk sets with a slot at each entry and exit, and the population's slots that each one spans.
 
@@ -119,10 +124,8 @@ class RiskModel:
         return Stretches(sets.slot_stratum[kept], first[kept], last[kept], s0[kept], len(sets.bounds) - 1)
 
 
-def risk_model(
-    study: Study, formula: Formula, outcome: Outcome, ties: str = "breslow", unreported: Flags | None = None
-) -> RiskModel:
-    """`unreported` marks terms that the caller expects to be dropped here."""
+def fit_risk_model(study: Study, formula: Formula, outcome: Outcome, ties: str = "breslow") -> RiskModel:
+    """The fit alone, shared by every method that asks for the same one."""
     sample, follow = study.sample, study.follow
 
     def fit() -> RiskModel:
@@ -131,9 +134,16 @@ def risk_model(
         blocks = split_blocks(design.z, strata, event * 1.0, sample.bounds, efron=ties == "efron")
         return RiskModel(sample, follow, design, event, strata, blocks, fit_cox(blocks))
 
-    model = sample.remember(("risk model", follow.horizon, formula, outcome.codes, ties), fit)
+    return sample.remember(("risk model", follow.horizon, formula, outcome.codes, ties), fit)
+
+
+def risk_model(
+    study: Study, formula: Formula, outcome: Outcome, ties: str = "breslow", unreported: Flags | None = None
+) -> RiskModel:
+    """The fit, with its warnings given. `unreported` marks terms that the caller expects to be dropped."""
+    model = fit_risk_model(study, formula, outcome, ties)
     name = "risk model" if len(study.records.causes.values) == 1 else f"risk model for {outcome.label}"
     dropped = {k: why for k, why in model.fit.dropped.items() if unreported is None or not unreported[k]}
     study.record_fit(name, replace(model.fit, dropped=dropped), model.design.coding.names)
-    warn_of_outliers(sample, model.eta, model.fit)
+    warn_of_outliers(study.sample, model.eta, model.fit)
     return model

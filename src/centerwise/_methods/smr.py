@@ -13,9 +13,23 @@ from centerwise._cox.newton import fit_cox
 from centerwise._inference.bayes import PRIOR, probability_above, read_rule
 from centerwise._inference.bootstrap import RatioOfSums
 from centerwise._inference.flags import critical_z, flag_labels
-from centerwise._inference.tests import ExactPoisson, MidPoisson, Score, Test, gamma_quantile
+from centerwise._inference.tests import (
+    ExactPoisson,
+    MidPoisson,
+    NegativeBinomial,
+    Score,
+    Test,
+    gamma_quantile,
+)
 from centerwise._inputs.cohort import Cohort, records_of
 from centerwise._inputs.formula import Formula
+from centerwise._methods.recurrence import (
+    RECURRENT,
+    clustered_covariance,
+    dispersion,
+    has_recurrent_events,
+    recurrence_facts,
+)
 from centerwise._methods.riskmodel import RiskModel, bounded, predictor, risk_model
 from centerwise._methods.study import Study, coefficients
 from centerwise._plots.style import Measure
@@ -28,6 +42,7 @@ from centerwise._runtime.messages import public_call, warn
 from centerwise._runtime.options import check_level, choice, whole
 
 MEASURE = Measure("smr", "SMR", "Standardized mortality ratio (SMR)")
+_OF_EVENTS = Measure("smr", "Event ratio", "Standardized ratio of events (SMR)")
 _BAYES = Measure("bayes", "Posterior ratio", "Bayesian ratio of observed to expected events")
 _LEAST_EXPECTED = 3
 
@@ -70,7 +85,10 @@ class SMRResult(CoxRatioResult):
 def _posterior(
     ratios: Ratios, panel: Panel, rule: list[tuple[float, float]] | None, level: float
 ) -> pd.DataFrame:
-    observed, expected, critical = panel.columns["observed"], panel.columns["expected"], critical_z(level)
+    # Events that come in clusters tell as much as fewer independent ones.
+    inflation = 1.0 if panel.dispersion is None else panel.dispersion.inflation
+    observed, expected = panel.columns["observed"] / inflation, panel.columns["expected"] / inflation
+    critical = critical_z(level)
     shape, rate = observed + PRIOR, expected + PRIOR
     lower, upper = (gamma_quantile(shape, np.array(z)) / rate for z in (-critical, critical))
     tails = {a: probability_above(a, observed, expected) for a in [1.0, *(a for a, _ in rule or [])]}
@@ -100,6 +118,7 @@ def smr(
     test: str = "midp",
     stage2: str | Sequence[str] | None = None,
     ties: str = "breslow",
+    recurrent: str = "overdispersed",
     min_size: int = 1,
     level: float = 0.95,
     progress: bool | None = None,
@@ -113,79 +132,93 @@ def smr(
         test: "midp" or "exact" (Poisson), or "score".
         stage2: Covariates for a second, unstratified fit. They may be constant within centers.
         ties: "breslow" or "efron".
+        recurrent: Where patients have several events, "overdispersed" allows for their own rates to
+            differ. "poisson" does not, and flags too many centers.
         min_size: Centers with fewer patients are not assessed.
         level: The confidence level of intervals and flags.
     """
     with public_call(progress):
         choice("test", test, ("midp", "exact", "score"))
         choice("ties", ties, ("breslow", "efron"))
+        choice("recurrent", recurrent, RECURRENT)
         level, min_size, records = check_level(level), whole("min_size", min_size), records_of(cohort)
         second, outcome = records.formula(stage2), records.causes.select(cause)
         study = Study.open(records, horizon, [records.adjust, second])
         report_times = study.report_times(times)
         model = risk_model(study, records.adjust, outcome, ties)
-        table, risk, s0 = coefficients(model.fit, model.design.coding, level), model.risk, model.s0
-        if second.terms:
-            risk, extra = _second_stage(study, model, second, ties, level)
-            s0 = model.population.at_risk(risk)
-            table = pd.concat([table.assign(stage=1), extra.assign(stage=2)], ignore_index=True)
-        panels = [_panel(study, model, risk, s0, time, test, min_size) for time in report_times]
+        repeats = has_recurrent_events(study.sample, model.event)
+        clustered = repeats and recurrent == "overdispersed"
+        robust = clustered_covariance(study.sample, model.blocks, model.fit) if clustered else None
+        table, risk = coefficients(model.fit, model.design.coding, level, robust), model.risk
         options = {
             "times": report_times,
             "test": test,
             "stage2": second.text or None,
             "ties": ties,
+            "recurrent": recurrent,
             "min_size": min_size,
             "level": level,
         }
-        context = study.context(MEASURE, [outcome], options, loglik=model.fit.loglik)
+        if second.terms:
+            risk, extra = _second_stage(study, model, second, options, clustered)
+            table = pd.concat([table.assign(stage=1), extra.assign(stage=2)], ignore_index=True)
+        panels = [_panel(study, model, risk, time, options, clustered) for time in report_times]
+        facts = recurrence_facts(repeats, panels[-1].dispersion)
+        measure = _OF_EVENTS if repeats else MEASURE
+        context = study.context(measure, [outcome], options, loglik=model.fit.loglik, **facts)
         return SMRResult(context, Ratios(study.sample, panels, table, outcome.favorable))
 
 
 def _second_stage(
-    study: Study, model: RiskModel, formula: Formula, ties: str, level: float
+    study: Study, model: RiskModel, formula: Formula, options: dict[str, Any], clustered: bool
 ) -> tuple[Floats, pd.DataFrame]:
-    design = study.sample.design(formula)
-    fit = fit_cox(
-        split_blocks(design.z, model.population, model.event * 1.0, offset=model.eta, efron=ties == "efron")
-    )
+    design, efron = study.sample.design(formula), options["ties"] == "efron"
+    blocks = split_blocks(design.z, model.population, model.event * 1.0, offset=model.eta, efron=efron)
+    fit = fit_cox(blocks)
     study.record_fit("second stage", fit, design.coding.names, within="risk set")
-    return np.exp(bounded(model.eta + predictor(design.z, fit.beta))), coefficients(fit, design.coding, level)
+    robust = clustered_covariance(study.sample, blocks, fit) if clustered else None
+    risk = np.exp(bounded(model.eta + predictor(design.z, fit.beta)))
+    return risk, coefficients(fit, design.coding, options["level"], robust)
 
 
 def _panel(
-    study: Study, model: RiskModel, risk: Floats, s0: Floats, time: float, kind: str, min_size: int
+    study: Study, model: RiskModel, risk: Floats, time: float, options: dict[str, Any], clustered: bool
 ) -> Panel:
-    end = study.follow.code_at(time)
+    end, s0 = study.follow.code_at(time), model.s0 if risk is model.risk else model.population.at_risk(risk)
     jumps = np.where(model.population.time <= end, model.deaths / s0, 0.0)
-    observed = study.count(model.event & (study.follow.exit <= end))
-    expected = np.add.reduceat(risk * model.population.integrate(jumps), study.sample.bounds[:-1])
-    notes, large = study.notes(time, min_size)
+    event, by_row = model.event & (study.follow.exit <= end), risk * model.population.integrate(jumps)
+    observed, expected = study.count(event), np.add.reduceat(by_row, study.sample.bounds[:-1])
+    notes, large = study.notes(time, options["min_size"])
     estimated = expected > 0
     notes.add(~estimated, "nobody at risk when any event happened")
     estimate = divide(observed, expected)
+    spread = dispersion(study.sample, event, by_row) if clustered else None
+    inflation = np.ones(len(expected)) if spread is None else spread.inflation
     test: Test
-    if kind == "score":
+    if options["test"] == "score":
         stretches = model.stretches(risk)
-        dispersion = 1 - divide(stretches.integrate(jumps / s0, stretches.s0**2), expected)
+        share = 1 - divide(stretches.integrate(jumps / s0, stretches.s0**2), expected)
         # Alone in all its risk sets, a center's O equals its E exactly: there is nothing to test.
-        alone = estimated & ~(dispersion > 1e-9)
+        alone = estimated & ~(share > 1e-9)
         notes.add(alone, "no other center at risk at the same times")
         large &= ~alone
-        test = Score(estimate, expected, np.where(alone, 1.0, dispersion))
+        test = Score(estimate, expected, np.where(alone, 1.0, share) * inflation)
+    elif spread is not None and spread.rate_variance > 0:
+        tie = np.full(len(expected), 0.5 if options["test"] == "midp" else 1.0)
+        test = NegativeBinomial(estimate, expected, expected / np.maximum(inflation - 1, 1e-12), tie)
     else:
-        test = (MidPoisson if kind == "midp" else ExactPoisson)(estimate, expected)
-    se = divide(np.sqrt(observed), expected)
+        test = (MidPoisson if options["test"] == "midp" else ExactPoisson)(estimate, expected)
+    se = divide(np.sqrt(observed * (1 + estimate * (inflation - 1))), expected)
     columns = {"observed": observed, "se": se, "note": notes.texts, "time": time, "expected": expected}
-    statistic = partial(_by_row, model, risk, jumps, end)
     return Panel(
         time,
         columns,
         test.take(estimated),
         estimated,
         estimated & large,
-        statistic,
+        partial(_by_row, model, risk, jumps, end),
         least_size=_LEAST_EXPECTED,
+        dispersion=spread,
     )
 
 

@@ -12,7 +12,7 @@ from centerwise._inputs.labels import label_text
 from centerwise._publish.content import Publication, View
 from centerwise._publish.findings import Findings, name_of
 from centerwise._publish.payload import payload
-from centerwise._publish.wording import SECOND_OPINION, WORDS, bayes_words, rule_words
+from centerwise._publish.wording import SECOND_OPINION, WORDS, bayes_words, rule_words, words_for
 from centerwise._version import __version__
 
 _ASSETS = files("centerwise._publish") / "assets"
@@ -75,7 +75,9 @@ def _sections(publication: Publication) -> list[dict[str, Any]]:
                 "id": method,
                 "key": first.key,
                 "name": name_of(first),
-                "words": SECOND_OPINION if any(s["key"] == first.key for s in sections) else WORDS[first.key],
+                "words": SECOND_OPINION
+                if any(s["key"] == first.key for s in sections)
+                else words_for(first.key, first.part.info),
                 "rule": _rule(first),
                 "views": [(k, views[k].subject, views[k].outcome.favorable) for k in own],
                 "notes": list(

@@ -173,6 +173,20 @@ SECOND_OPINION = replace(
     ),
 )
 
+OF_RECURRENT_EVENTS = replace(
+    WORDS["smr"],
+    reading=WORDS["smr"].reading.replace("mortality ratio", "ratio of events"),
+    paper=(
+        "Standardized ratios of recurrent events (SMR) took expected counts from a proportional rates model "
+        "stratified by center and the population's baseline rate, and were tested by the {test_name} test"
+    ),
+)
+
+
+def words_for(key: str, info: Mapping[str, Any]) -> Words:
+    return OF_RECURRENT_EVENTS if key == "smr" and info["recurrent_events"] else WORDS[key]
+
+
 _NULLS = {
     "theoretical": "chance alone",
     "empirical": "the spread among centers of like size (a grouped empirical null)",
@@ -207,6 +221,8 @@ def paper_sentence(key: str, info: Mapping[str, Any]) -> str:
         "test_name": {"midp": "mid-p Poisson", "exact": "exact Poisson"}.get(info.get("test", ""), "score"),
         "interval_name": "Wald" if info.get("interval") == "wald" else "skewness-corrected",
     }
+    if info.get("rate_variance"):
+        words["test_name"] = words["test_name"].replace("Poisson", "negative binomial")
     if key == "frailty":
         words["across"] = f" ({info['structure']} across causes)" * (
             len(info["cohort"].get("causes", [])) > 1
@@ -223,4 +239,4 @@ def paper_sentence(key: str, info: Mapping[str, Any]) -> str:
             if info["limit"] is not None
             else f"limits resampled to give an in-control run length of {info['run_length']:g}"
         )
-    return WORDS[key].paper.format_map({**info, **words})
+    return words_for(key, info).paper.format_map({**info, **words})

@@ -17,6 +17,7 @@ from centerwise._methods.cusum import cusum
 from centerwise._methods.cusum.options import Options
 from centerwise._methods.diagnostics import diagnostics
 from centerwise._methods.frailty import check_model, frailty
+from centerwise._methods.recurrence import RECURRENT
 from centerwise._methods.rmst import rmst
 from centerwise._methods.smr import smr
 from centerwise._methods.srr import srr
@@ -53,12 +54,18 @@ def profile(
     null: str | None = None,
     multiplicity: str | None = None,
     min_size: int | None = None,
+    recurrent: str = "overdispersed",
+    mean_model: str = "flexible",
+    censoring_weights: str = "product_limit",
+    frailty_interval: str = "full",
     dependent: Any = None,
     dependent_adjust: str | Sequence[str] | None = None,
     dependent_strata: str | None = None,
     history: Any = None,
     history_time: str | None = None,
     max_weight: float | None = None,
+    weighting: str = "reference",
+    limits_by: str = "removal_rate",
     ratio: float = 2,
     false_alarm: float = 0.08,
     begin: Any = None,
@@ -83,6 +90,9 @@ def profile(
         methods: Some of "smr", "srr", "rmst", "lognormal", "gamma", "cusum" and "diagnostics".
         null: The flagging rule of SMR, SRR and RMST, with `multiplicity`, as in `.reflag()`.
         min_size: Replaces those three methods' own least size.
+        recurrent: As in `smr` and `srr`.
+        mean_model: As in `rmst`, and so is `censoring_weights`.
+        frailty_interval: The `interval` of `frailty`.
         dependent: From here to `resamples`, the arguments are those of `cusum`.
         title: The report's heading.
         time_unit: The word for one unit of time, such as "days".
@@ -110,6 +120,8 @@ def profile(
             "history": history,
             "history_time": history_time,
             "max_weight": max_weight,
+            "weighting": weighting,
+            "limits_by": limits_by,
             "ratio": ratio,
             "false_alarm": false_alarm,
             "begin": begin,
@@ -121,16 +133,40 @@ def profile(
         # A mistyped option is the user's to correct; it must not pass for a method that cannot run.
         records.causes.codes(dependent, "dependent")
         Options(
-            horizon, ratio=ratio, false_alarm=false_alarm, step=step, resamples=resamples, seed=seed
+            horizon,
+            weighting=weighting,
+            limits_by=limits_by,
+            ratio=ratio,
+            false_alarm=false_alarm,
+            step=step,
+            resamples=resamples,
+            seed=seed,
         ).checked()
         sizes = {} if min_size is None else {"min_size": whole("min_size", min_size)}
-        job = _Job(cohort, {"horizon": horizon, "level": level}, sizes, (null, multiplicity), charts)
+        choice("recurrent", recurrent, RECURRENT)
+        choice("mean_model", mean_model, ("flexible", "linear"))
+        choice("censoring_weights", censoring_weights, ("product_limit", "exponential"))
+        choice("frailty_interval", frailty_interval, ("full", "plug_in"))
+        counts, means = (
+            {"recurrent": recurrent},
+            {"mean_model": mean_model, "censoring_weights": censoring_weights},
+        )
+        own: dict[str, dict[str, Any]] = {
+            "smr": sizes | counts,
+            "srr": sizes | counts,
+            "rmst": sizes | means,
+            "frailty": {"interval": frailty_interval},
+        }
+        job = _Job(cohort, {"horizon": horizon, "level": level}, own, (null, multiplicity), charts)
         results, parts, skipped = job.run([method for method in _TITLES if method in chosen], outcomes)
         options = {
             "methods": as_list(methods) or None,
             "null": null,
             "multiplicity": multiplicity,
             **sizes,
+            **counts,
+            **means,
+            "frailty_interval": frailty_interval,
             **charts,
         }
         options |= {"history": path_of(history), "title": title, "level": level}
@@ -148,7 +184,7 @@ def profile(
 class _Job:
     cohort: Cohort
     shared: dict[str, Any]
-    sizes: dict[str, int]
+    own: dict[str, dict[str, Any]]
     rule: tuple[str | None, str | None]
     charts: dict[str, Any]
 
@@ -192,7 +228,7 @@ class _Job:
             yield title, partial(self._one_cause, method, name, outcome)
 
     def _frailty(self, distribution: str) -> dict[str, Result]:
-        fit = frailty(self.cohort, distribution=distribution, **self.shared)
+        fit = frailty(self.cohort, distribution=distribution, **self.shared, **self.own["frailty"])
         return {distribution: fit, f"{distribution}_excess": fit.excess_incidence()}
 
     def _one_cause(self, method: str, name: str, outcome: Outcome) -> dict[str, Result]:
@@ -207,7 +243,7 @@ class _Job:
             charts = {k: value for k, value in self.charts.items() if not (removes and k in _WEIGHTING)}
             return {name: cusum(self.cohort, **shared, **charts)}
         ratios: dict[str, Callable[..., RatioResult]] = {"smr": smr, "srr": srr, "rmst": rmst}
-        result = ratios[method](self.cohort, **shared, **self.sizes)
+        result = ratios[method](self.cohort, **shared, **self.own[method])
         try:
             return {name: result.reflag(*self.rule) if any(self.rule) else result}
         except InputError as error:

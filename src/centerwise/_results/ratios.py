@@ -13,7 +13,7 @@ from centerwise._inference.bootstrap import Statistic, WithinCenters, midranks, 
 from centerwise._inference.flags import MULTIPLICITIES, Rule, Verdict, flag_labels, judge
 from centerwise._inference.nulls import NULLS
 from centerwise._inference.resampling import resample
-from centerwise._inference.tests import Test
+from centerwise._inference.tests import Dispersion, Test
 from centerwise._inputs.sample import Sample
 from centerwise._plots.centers import funnel
 from centerwise._publish.content import Funnel, Part
@@ -40,6 +40,7 @@ class Panel:
     statistic: Callable[[], Statistic]  # built only when resampling is asked for
     eventless: Flags | None = None  # centers for which a low estimate can only be the model's fault
     least_size: float = 0.0  # smaller centers' z is too coarse for the grouped empirical null
+    dispersion: Dispersion | None = None
 
     def spread(self, values: Any, fill: Any = np.nan) -> Any:
         out = np.full(len(self.estimated), fill)
@@ -239,6 +240,16 @@ class RatioResult(Result):
 
 
 class CoxRatioResult(RatioResult):
+    def _details(self) -> list[str]:
+        info = self._context.info
+        if not info["recurrent_events"]:
+            return super()._details()
+        if (variance := info["rate_variance"]) is None:
+            line = "Patients have several events, taken as independent, so too many centers are flagged"
+        else:
+            line = f"Patients have several events; tests allow for their own rates (variance {variance:.2f})"
+        return [line, *super()._details()]
+
     @property
     def loglik(self) -> float:
         """The log partial likelihood of the center-stratified Cox model."""

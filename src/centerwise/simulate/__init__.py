@@ -1,8 +1,9 @@
-"""Simulated data with a known truth: the five papers' designs, a national registry and a waiting list."""
+"""Simulated data with a known truth: the papers' designs, a registry, a waiting list and admissions."""
 
 from centerwise.simulate._base import Simulation
 from centerwise.simulate._frailty import dharmarajan, rueten_budde
 from centerwise.simulate._he_schaubel import he_schaubel
+from centerwise.simulate._hospitalizations import hospitalizations
 from centerwise.simulate._registry import registry
 from centerwise.simulate._sun import sun
 from centerwise.simulate._waiting_list import waiting_list
@@ -12,6 +13,7 @@ __all__ = [
     "Simulation",
     "dharmarajan",
     "he_schaubel",
+    "hospitalizations",
     "registry",
     "rueten_budde",
     "sun",

@@ -9,6 +9,13 @@ import numpy as np
 
 from centerwise._inference.tests import GammaRatio, Wald
 from centerwise._inputs.cohort import Cohort, records_of
+from centerwise._methods.recurrence import (
+    RECURRENT,
+    clustered_covariance,
+    dispersion,
+    has_recurrent_events,
+    recurrence_facts,
+)
 from centerwise._methods.riskmodel import RiskModel, risk_model
 from centerwise._methods.srr.estimate import Reweighted, standardize
 from centerwise._methods.srr.variance import standard_errors
@@ -36,6 +43,7 @@ def srr(
     variance: str = "full",
     interval: str = "skewed",
     ties: str = "breslow",
+    recurrent: str = "overdispersed",
     min_size: int = 20,
     level: float = 0.95,
     progress: bool | None = None,
@@ -49,6 +57,8 @@ def srr(
         variance: "full", or "fixed" to treat the coefficients as known.
         interval: "skewed", or the paper's "wald", which flags too many small centers as better.
         ties: "breslow" or "efron".
+        recurrent: Where patients have several events, "overdispersed" allows for their own rates to
+            differ. "poisson" does not, and flags too many centers.
         min_size: Centers with fewer patients are not assessed.
         level: The confidence level of intervals and flags.
     """
@@ -56,40 +66,48 @@ def srr(
         choice("variance", variance, ("full", "fixed"))
         choice("interval", interval, ("skewed", "wald"))
         choice("ties", ties, ("breslow", "efron"))
+        choice("recurrent", recurrent, RECURRENT)
         level, min_size, records = check_level(level), whole("min_size", min_size), records_of(cohort)
         outcome = records.causes.select(cause)
         study = Study.open(records, horizon, [records.adjust])
         report_times = study.report_times(times)
         model = risk_model(study, records.adjust, outcome, ties)
-        panels = [_panel(study, model, time, variance, interval, min_size) for time in report_times]
+        repeats = has_recurrent_events(study.sample, model.event)
+        clustered = repeats and recurrent == "overdispersed"
         options = {
             "times": report_times,
             "variance": variance,
             "interval": interval,
             "ties": ties,
+            "recurrent": recurrent,
             "min_size": min_size,
             "level": level,
         }
         measure = MEASURE if interval == "skewed" else replace(MEASURE, axis="Precision (1 / standard error)")
-        context = study.context(measure, [outcome], options, loglik=model.fit.loglik)
-        table = coefficients(model.fit, model.design.coding, level)
+        panels = [_panel(study, model, time, options, clustered) for time in report_times]
+        facts = recurrence_facts(repeats, panels[-1].dispersion)
+        context = study.context(measure, [outcome], options, loglik=model.fit.loglik, **facts)
+        robust = clustered_covariance(study.sample, model.blocks, model.fit) if clustered else None
+        table = coefficients(model.fit, model.design.coding, level, robust)
         return SRRResult(context, Ratios(study.sample, panels, table, outcome.favorable))
 
 
-def _panel(study: Study, model: RiskModel, time: float, variance: str, interval: str, min_size: int) -> Panel:
+def _panel(study: Study, model: RiskModel, time: float, options: dict[str, Any], clustered: bool) -> Panel:
     end = study.follow.code_at(time)
     parts = standardize(model, end)
     coverage = divide(parts.covered, parts.deaths.sum(), 0.0)
     estimated = coverage >= _LEAST_COVERAGE
-    se = np.where(estimated, standard_errors(model, parts, full=variance == "full"), np.nan)
-    notes, large = study.notes(time, min_size)
+    se = np.where(estimated, standard_errors(model, parts, full=options["variance"] == "full"), np.nan)
+    notes, large = study.notes(time, options["min_size"])
     notes.add(
         ~estimated, lambda j: f"estimate withheld: at risk for only {int(100 * coverage[j])}% of all events"
     )
+    spread = dispersion(study.sample, parts.event, model.expected(end)) if clustered else None
+    effective = parts.effective if spread is None else parts.effective / spread.inflation
     test = (
-        GammaRatio(parts.ratio, parts.effective)
-        if interval == "skewed"
-        else Wald(parts.ratio, parts.effective, se)
+        GammaRatio(parts.ratio, effective)
+        if options["interval"] == "skewed"
+        else Wald(parts.ratio, effective, se)
     )
     columns = {
         "observed": study.count(parts.event),
@@ -105,4 +123,5 @@ def _panel(study: Study, model: RiskModel, time: float, variance: str, interval:
         estimated,
         estimated & large,
         partial(Reweighted.build, model, end),
+        dispersion=spread,
     )

@@ -14,6 +14,7 @@ from centerwise._cox.gram import gram
 from centerwise._cox.likelihood import Block, Terms
 from centerwise._cox.newton import block_size
 from centerwise._cox.risksets import range_sums, sum_rows
+from centerwise._methods.recurrence import patient_scores
 from centerwise._methods.riskmodel import RiskModel
 from centerwise._methods.srr.estimate import Standardized
 from centerwise._runtime.arrays import Flags, Floats, Ints, distinct, divide, group_sum, row_dots, sort_by
@@ -99,22 +100,11 @@ def _add_squares(
                 influence[j] = 0.0
 
 
-def _patient_scores(model: RiskModel) -> Floats | None:
-    """Score residuals summed over each patient's rows, where patients have several."""
-    patient = model.sample.patient
-    if patient is None:
-        return None
-    total = np.zeros((model.sample.patients, len(model.fit.beta)))
-    for block in model.blocks:
-        residuals = Terms(block, model.fit.beta).score_residuals()
-        kernels.add_rows(patient[block.rows], np.ones(len(residuals)), residuals, total)
-    return total
-
-
 def _through_coefficients(model: RiskModel, parts: Standardized, own: Floats, compensator: Floats) -> Floats:
     """2 g'Σ(a + b)D + g'(ΣDD')g."""
     sample, population, risk = model.sample, model.population, model.risk
-    p, by_patient = len(model.fit.beta), _patient_scores(model)
+    p = len(model.fit.beta)
+    by_patient = None if sample.patient is None else patient_scores(sample, model.blocks, model.fit.beta)
 
     def one(block: Block) -> tuple[Floats, Floats, Floats, Floats]:
         if by_patient is None or sample.patient is None:
