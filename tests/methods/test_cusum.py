@@ -197,11 +197,15 @@ def test_a_reference_of_format_1_opens_whole(tmp_path):
     )
     expected = pd.read_csv(stored / "reference-1-centers.csv", parse_dates=["signal_worse", "signal_better"])
     assert_same(result.centers[expected.columns], expected, rtol=1e-10)
+    assert (result.info["weighting"], result.info["limits_by"]) == ("center", "size")
     before, after = (
-        json.loads(p.read_text()) | {"written_by": ""}
-        for p in (stored / "reference-1.json", saved.save(tmp_path / "r.json"))
+        json.loads(p.read_text()) for p in (stored / "reference-1.json", saved.save(tmp_path / "r.json"))
     )
-    assert before == after
+    assert after["format_version"] == 2
+    for part in ("cohort", "dated", "steps", "varying", "mortality", "dependent"):
+        assert after[part] == before[part]
+    for part in ("options", "limits"):
+        assert {name: after[part][name] for name in before[part]} == before[part]
 
 
 @pytest.mark.parametrize(
@@ -210,7 +214,7 @@ def test_a_reference_of_format_1_opens_whole(tmp_path):
         (lambda text: text[:500], "damaged"),
         (lambda text: "[]", "damaged"),
         (lambda text: text.replace('"ratio": 2', '"ratio": 3'), "checksum"),
-        (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "format version 2"),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 3'), "format version 3"),
     ],
 )
 def test_a_damaged_or_newer_reference_is_refused(tmp_path, change, message):

@@ -20,3 +20,13 @@ def test_weight_is_exp_of_the_hazard_before_the_step(risks, last, frozen, cap):
     risk = risks[0] if frozen else np.repeat(risks, np.diff(starts, append=50))
     summed = np.append(0, np.cumsum(risk * hazard[1]))[: last + 1]
     np.testing.assert_allclose(path[: last + 1], np.exp(np.minimum(summed, np.log(cap))), rtol=1e-13)
+
+
+def test_negative_risks_give_falling_weights_that_no_cap_touches():
+    hazard, risks = np.full((1, 20), 0.01), np.array([-0.5, -40.0])
+    weights = Weights(np.array([0, 2]), np.array([0, 7]), risks, np.array([0]), hazard, 3.0)
+    path = np.zeros(20)
+    fill_weights(weights, 0, 19, False, path)
+    summed = np.cumsum(0.01 * np.repeat(risks, [7, 13]))
+    np.testing.assert_allclose(path, np.exp(np.append(0, summed[:-1])), rtol=1e-13)
+    np.testing.assert_allclose(weights.accumulated(np.array([10])), summed[10])

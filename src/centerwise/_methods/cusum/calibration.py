@@ -17,6 +17,7 @@ from centerwise._runtime.threads import gather
 
 _CHECKPOINTS = 128
 _NEIGHBORS = 25
+_TICKETS_EACH, _LEAST_TICKETS = 4, 200_000
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,8 @@ class _Urn:
     donors: Donors
     order: Ints
     level: Floats  # each patient's log risk, rounded so that equal risks tie
-    cumulative: Floats | None  # the chance of all donors before each place in the order
+    tickets: Ints  # the order, with each donor repeated in proportion to its chance
+    first_ticket: Ints  # of each place in the order
 
     @classmethod
     def of(cls, donors: Donors) -> "_Urn":
@@ -93,8 +95,12 @@ class _Urn:
 
     @classmethod
     def _in_order(cls, donors: Donors, order: Ints, level: Floats) -> "_Urn":
-        cumulative = None if donors.chance is None else np.append(0, np.cumsum(donors.chance[order]))
-        return cls(donors, order, level, cumulative)
+        if donors.chance is None:
+            return cls(donors, order, level, order, np.arange(len(order) + 1))
+        # Drawing a ticket is several times faster than searching the cumulative chances.
+        count = max(_TICKETS_EACH * len(order), _LEAST_TICKETS)
+        first_ticket = np.round(count * np.append(0, np.cumsum(donors.chance[order]))).astype(np.int64)
+        return cls(donors, order, level, np.repeat(order, np.diff(first_ticket)), first_ticket)
 
     def by_risk(self) -> "_Urn":
         order = self.order[np.argsort(self.level[self.order], kind="stable")]
@@ -102,11 +108,9 @@ class _Urn:
 
     def draw(self, low: Ints | int, high: Ints | int, count: int, rng: np.random.Generator) -> Ints:
         """Rows from the places low:high of the order."""
-        if self.cumulative is None:
-            return self.order[rng.integers(low, high, count)]
-        points = rng.uniform(self.cumulative[low], self.cumulative[high], count)
-        places = np.searchsorted(self.cumulative, points, side="right") - 1
-        return self.order[np.clip(places, low, high - 1)]
+        # Where those places hold no ticket, the nearest one serves.
+        first = np.minimum(self.first_ticket[low], len(self.tickets) - 1)
+        return self.tickets[rng.integers(first, np.maximum(self.first_ticket[high], first + 1), count)]
 
 
 def _from_everybody(urn: _Urn, target: Target, sizes: Ints, rng: np.random.Generator) -> Floats:

@@ -40,8 +40,9 @@ class Population:
         rates = removal.saved_rates
         # Faster centers have wild weights, so they count for less. The slowest quarter always count in
         # full, or a lone slow center would be its own standard and could never signal.
-        quartile = max(np.quantile(rates, 0.25), np.quantile(np.repeat(rates, sample.sizes), 0.25))
-        influence = np.minimum(1, max(rate, quartile) / rates) ** 2
+        of_centers = float(np.quantile(rates, 0.25))
+        of_patients = float(np.quantile(rates[sample.center], 0.25))
+        influence = np.minimum(1, max(rate, of_centers, of_patients) / rates) ** 2
         weights = removal.shared.times(rates[sample.center] - rate)._replace(cap=cap)
         return cls(sample, removal.course, weights, influence[sample.center])
 

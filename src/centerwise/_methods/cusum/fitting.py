@@ -24,6 +24,8 @@ from centerwise._runtime.options import as_list
 # Limits by rate do no harm where rates are equal, so they need less evidence than a warning does.
 _SIGNIFICANCE_FOR_LIMITS = 0.05
 _SIGNIFICANCE_FOR_WARNING = 0.001
+# Limits are nearly linear in the log of the rate, and each point of their grid costs a resampling.
+_LIMIT_SPACING = 4
 
 
 @dataclass(frozen=True)
@@ -200,6 +202,6 @@ def limits_for(job: Job, fitted: Fitted) -> Limits:
     observed, expected = removal.by_center(removal.course.removed * 1.0), removal.by_center(removal.exposure)
     if not rates.rates_differ(observed, expected, _SIGNIFICANCE_FOR_LIMITS):
         return calibration.pooled(donors.Donors(patients))
-    spanned = grid.spanning(removal.saved_rates, spacing=2)
+    spanned = grid.spanning(removal.saved_rates, spacing=_LIMIT_SPACING)
     pools = donors.for_center_weights(patients, removal, spanned)
     return calibration.by_rate(spanned, pools, removal.saved_rates)

@@ -32,4 +32,5 @@ def shares(grid: Floats, rates: Floats) -> Floats:
     """How much each point counts for each rate: (points, rates)."""
     below, beyond = place(grid, rates)
     distance = np.abs(np.arange(len(grid))[:, None] - (below + beyond))
-    return np.maximum(1 - distance, 0)
+    share: Floats = np.maximum(1 - distance, 0)
+    return share

@@ -8,11 +8,11 @@ from scipy import special
 from centerwise._cox.likelihood import split_blocks
 from centerwise._cox.newton import CoxFit, fit_cox
 from centerwise._inputs.design import build_design
+from centerwise._inputs.formats.source import name_key
 from centerwise._inputs.formula import Factor, Formula
 from centerwise._inputs.history import Spells
 from centerwise._inputs.labels import Labels
 from centerwise._inputs.records import Records
-from centerwise._inputs.table import name_key
 from centerwise._methods.cusum import models
 from centerwise._methods.cusum.reference import RateModel
 from centerwise._methods.riskmodel import bounded, predictor
@@ -71,7 +71,7 @@ def fit_rates(
     risk, center = np.exp(bounded(predictor(design.z, fit.beta))), center[order]
     pooled, _ = models.removal_sets(spells, course, order, stratum[order], count)
     removals, observed = pooled.at_exit(event), group_sum(center, event, sample.count)
-    rates = np.ones(sample.count)
+    rates: Floats = np.ones(sample.count)
     for _ in range(_MAX_ROUNDS):
         jumps = removals / pooled.at_risk(risk * rates[center])
         expected = group_sum(center, risk * pooled.integrate(jumps), sample.count)
