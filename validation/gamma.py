@@ -5,6 +5,7 @@ figures in brackets. Scenarios A to D have 5, 15, 30 and 50 centers; E and F hav
 the model cannot hold. ESD is the standard deviation of the estimates and ASE the mean standard error, over
 the fits that are not on a boundary. The paper's independent model overestimates the variances (0.72 for 0.25
 in A). Ours does not, and should not: each frailty alone is exactly gamma, whatever the correlation.
+"Conditional" is the paper's interval. The last two columns of Table 6 are for `interval="plug_in"`.
 """
 
 from functools import partial
@@ -41,7 +42,7 @@ def one(scenario, seed):
 
     made = cw.simulate.rueten_budde(scenario, seed=seed)
     fit_with, truth = (
-        partial(cw.frailty, made.cohort(), horizon=made.horizon, distribution="gamma"),
+        partial(cw.frailty, made.cohort(), horizon=made.horizon, distribution="gamma", interval="plug_in"),
         made.truth,
     )
     try:
@@ -118,7 +119,7 @@ def main():
         "RMSE",
         "Conditional covers",
         "RMSE of incidence",
-        "Default covers",
+        "Plug-in covers",
         "Excess incidence covers",
     )
     table("Table 6: centers' frailties", header, frailties)

@@ -3,7 +3,8 @@
 Dharmarajan and colleagues' Tables 1 to 4, with the paper's figures in brackets. Every simulated data set was
 fitted: a failed fit would stop the study. ESD is the standard deviation of the estimates and ASE the mean
 standard error. In Table 1, θ₀ is minus the covariance and θ₁, θ₂ are what is left of each variance. With no
-correlation the paper lists 0.125 for θ₁ and θ₂, where its text gives 0.25.
+correlation the paper lists 0.125 for θ₁ and θ₂, where its text gives 0.25. Centers' errors are those of
+`interval="plug_in"`, which takes the fitted variances as known, as the paper does.
 """
 
 from functools import partial
@@ -48,7 +49,7 @@ def thousandths(text):
 
 def one_fit(centers, size, correlation, seed):
     cohort = cw.simulate.dharmarajan(centers, size=size, correlation=correlation, seed=seed).cohort()
-    fit = cw.frailty(cohort, horizon=0.4, structure="opposed")
+    fit = cw.frailty(cohort, horizon=0.4, structure="opposed", interval="plug_in")
     (first, common), (_, second) = fit.covariance.to_numpy()
     tests = [
         cw.correlation_test(cohort, horizon=0.4, method=method).p_value < 0.05 for method in ("lrt", "score")
@@ -95,7 +96,7 @@ def one_center(size, effect, seed):
     sizes[0], effects[0] = size, (effect, -effect)
     cohort = cw.simulate.dharmarajan(size=sizes, effects=effects, seed=seed).cohort()
     joint, apart = (
-        cw.frailty(cohort, horizon=0.4, structure=s).centers.query("center == 1")
+        cw.frailty(cohort, horizon=0.4, structure=s, interval="plug_in").centers.query("center == 1")
         for s in ("opposed", "independent")
     )
     errors = [np.log(rows.estimate) - effects[0] for rows in (joint, apart)]
@@ -120,7 +121,7 @@ def one_excess(sizes, effects, seed):
     made = cw.simulate.dharmarajan(size=sizes, effects=effects, seed=seed)
     truth = made.truth.excess.to_numpy()
     joint, apart = (
-        cw.frailty(made.cohort(), horizon=0.4, structure=s).excess_incidence(0.3).centers
+        cw.frailty(made.cohort(), horizon=0.4, structure=s, interval="plug_in").excess_incidence(0.3).centers
         for s in ("opposed", "independent")
     )
     return [joint.estimate - truth, apart.estimate - truth, joint.se, covers(joint, truth)]

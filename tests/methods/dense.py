@@ -57,7 +57,7 @@ class Dense:
             .mean(axis=-1)
         )
 
-    def delta_method(self, estimate, covariance, time):
+    def delta_method(self, estimate, covariance, time, shares=None):
         def slope(move, noise):
             return (
                 self.incidence(estimate + move, noise, time) - self.incidence(estimate - move, -noise, time)
@@ -71,7 +71,7 @@ class Dense:
 
         def se(centering):
             a, b = (
-                np.reshape(s - centering * np.mean(s, axis=2, keepdims=True), (len(s), -1))
+                np.reshape(s - centering * np.average(s, axis=2, weights=shares, keepdims=True), (len(s), -1))
                 for s in (slopes, noisy)
             )
             return np.sqrt(np.diag(a.T @ covariance @ a + b.T @ b))

@@ -118,7 +118,7 @@ def test_independent_frailties_have_exact_gamma_intervals():
     assert_allclose(table.groupby("cause").estimate.mean(), 1, rtol=1e-6)
 
 
-@pytest.mark.parametrize("interval", ["conditional", "full"])
+@pytest.mark.parametrize("interval", ["conditional", "plug_in", "full"])
 def test_intervals_match_exact_posterior_draws(interval):
     fit = gamma(cw.simulate.rueten_budde("D", seed=2).cohort(), 5, interval=interval)
     for center, rows in list(fit.centers.groupby("center"))[::7]:

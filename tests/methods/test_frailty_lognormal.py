@@ -25,7 +25,7 @@ def simulated(count=2, seed=1, n=900, centers=12, spread=0.5):
 def test_reference_values(name):
     values, data = reference(f"{name}-lognormal")
     fit, test = (
-        cw.frailty(data, horizon=values["horizon"]),
+        cw.frailty(data, horizon=values["horizon"], interval="plug_in"),
         cw.correlation_test(data, horizon=values["horizon"]),
     )
     assert fit.loglik == pytest.approx(values["loglik"], abs=1e-3)
@@ -47,14 +47,17 @@ def test_one_cause_matches_coxme():
 @pytest.mark.parametrize(("count", "centers"), [(1, 10), (2, 12), (2, 90), (3, 12)])
 def test_low_rank_fit_equals_the_dense_one(count, centers):
     data, checked = simulated(count, centers=centers)
-    fit, dense = cw.frailty(checked, horizon=60), Dense(data, 60, count)
+    fit, dense = cw.frailty(checked, horizon=60, interval="plug_in"), Dense(data, 60, count)
     root = fit._optimum.model.root(fit._optimum.point.theta)
     loglik, estimate, covariance, information = dense.laplace(root)
     assert fit.loglik == pytest.approx(loglik, abs=3e-4)
     assert_allclose([*fit.coefficients.estimate, *np.log(fit.centers.estimate)], estimate, atol=1e-6)
     for result, matrix in (
         (fit, covariance),
-        (cw.frailty(checked, horizon=60, variance="sandwich"), covariance @ information @ covariance),
+        (
+            cw.frailty(checked, horizon=60, variance="sandwich", interval="plug_in"),
+            covariance @ information @ covariance,
+        ),
     ):
         ours = [*result.coefficients.se, *(result.centers.se / result.centers.estimate)]
         assert_allclose(ours, np.sqrt(matrix.diagonal()), rtol=5e-4)
@@ -86,7 +89,7 @@ def test_reusing_second_derivatives_changes_nothing(monkeypatch):
 @pytest.mark.parametrize(("count", "time"), [(1, 60), (2, 60), (2, 15), (3, 60)])
 def test_excess_incidence_equals_the_dense_delta_method(count, time):
     data, checked = simulated(count, n=240, centers=4, spread=0.8)
-    fit, dense = cw.frailty(checked, horizon=37), Dense(data, 37, count)
+    fit, dense = cw.frailty(checked, horizon=37, interval="plug_in"), Dense(data, 37, count)
     _, estimate, covariance, _ = dense.laplace(fit._optimum.model.root(fit._optimum.point.theta))
     ours = fit.excess_incidence(min(time, 37)).centers
     risk, risk_se, excess_se = dense.delta_method(estimate, covariance, time)
@@ -177,6 +180,13 @@ def test_identical_centers_are_a_boundary_result(distribution):
     assert (fit.components.upper > 0).all()
     assert "boundary" in fit.summary()
     for table in (fit.centers, fit.excess_incidence().centers):
+        assert set(table.flag) == {"as expected"}
+        assert (table.p_value > 0.8).all()
+        assert (table.se > 0).all()  # four equal centers do not prove that the variance is 0
+    known = cw.frailty(
+        cohort(data, "x", causes=[1, 2]), horizon=30, distribution=distribution, interval="plug_in"
+    )
+    for table in (known.centers, known.excess_incidence().centers):
         assert set(zip(table.flag, table.p_value, strict=True)) == {("as expected", 1)}
 
 

@@ -13,6 +13,7 @@ from centerwise._inputs.cohort import Cohort, records_of
 from centerwise._inputs.formula import Formula
 from centerwise._inputs.records import Records
 from centerwise._methods.frailty import components
+from centerwise._methods.frailty.averaging import Average, well_known
 from centerwise._methods.frailty.causes import Cause, prepare_cause
 from centerwise._methods.frailty.gamma import AdditiveGamma
 from centerwise._methods.frailty.lognormal import Lognormal
@@ -49,7 +50,9 @@ def frailty(
         two_stage: Fit the coefficients within centers first, then hold them fixed.
         adjust: A formula for each cause that should not use the cohort's.
         variance: "model", or the lognormal paper's "sandwich".
-        interval: "full", or "conditional" to hold the baselines and coefficients fixed.
+        interval: "full" lets centers' errors, intervals and flags carry the uncertainty of the variances
+            and correlations. "plug_in" takes those as known, and "conditional" the baselines and
+            coefficients too. The estimates are the same.
         level: The confidence level of intervals and flags.
     """
     with public_call(progress):
@@ -67,7 +70,14 @@ def frailty(
         if variance == "sandwich" and isinstance(model, Lognormal):
             shared, of_centers = posterior.sandwich(model.penalty(point.theta))
         added = (of_centers - point.conditional.covariance) * model.caution * (interval != "conditional")
-        effects = model.center_effects(point, added.diagonal(axis1=1, axis2=2), critical_z(level))
+        average = None
+        if interval == "full" and not well_known(optimum):
+            # The average brings in the covariance's uncertainty, so its posterior must not have it already.
+            average, posterior = Average.around(optimum), point.curvature.posterior()
+            given = posterior.of_centers() if variance == "model" else of_centers
+            effects = average.center_effects(given.diagonal(axis1=1, axis2=2), critical_z(level))
+        else:
+            effects = model.center_effects(point, added.diagonal(axis1=1, axis2=2), critical_z(level))
         columns = {
             "estimate": np.exp(point.effects),
             "se": effects.se,
@@ -94,7 +104,9 @@ def frailty(
         context = study.context(measure, [cause.outcome for cause in causes], options, **facts)
         context.options.pop("cause", None)
         drawn = added * (variance == "model")
-        return FrailtyResult(context, tables, study, optimum, posterior, drawn)
+        return FrailtyResult(
+            context, tables, study, optimum, posterior=posterior, added=drawn, average=average
+        )
 
 
 def check_model(causes: int, distribution: str, structure: str, variance: str) -> None:

@@ -14,6 +14,7 @@ from centerwise._methods.frailty.search import Optimum, profile_limit
 from centerwise._runtime.arrays import Floats, divide
 from centerwise._runtime.messages import track
 
+AT_ONE_CENTER = "all events of this cause are at one center"
 _EDGE = 1e-6
 _TRY_LOGNORMAL = "which the gamma model cannot hold; use distribution='lognormal'"
 
@@ -45,6 +46,12 @@ def correlation_bound(optimum: Optimum) -> float | None:
 
 def _boundary_note(optimum: Optimum, k: int, m: int, estimate: float) -> str:
     model, bound = optimum.model, correlation_bound(optimum)
+    if k == m and model.restrained[k]:
+        return f"{AT_ONE_CENTER}, so the likelihood sets no limit and a weak prior holds this estimate"
+    if k == m and model.at_one_center[k] and estimate:
+        return f"{AT_ONE_CENTER}, so this estimate is unreliable"
+    if k == m and model.at_one_center[k]:
+        return f"on the boundary: {AT_ONE_CENTER}, which chance can explain"
     if k == m:
         return "" if estimate else "on the boundary: centers differ no more than chance would make them"
     if np.isnan(estimate):
@@ -101,7 +108,9 @@ def with_intervals(optimum: Optimum, level: float) -> pd.DataFrame:
         track(pairs, "Profile-likelihood intervals", len(pairs)), table["estimate"], strict=True
     ):
         ends = (0.0, np.inf) if k == m else _correlation_range(model)
-        if k != m and not (limits[k, k][0] and limits[m, m][0]):
+        if model.restrained[k] or model.restrained[m]:
+            limits[k, m] = np.nan, np.nan  # a likelihood without a maximum has no profile interval
+        elif k != m and not (limits[k, k][0] and limits[m, m][0]):
             limits[k, m] = ends  # with a variance of 0 in reach, any correlation is
         elif k and model.structure == "shared":
             limits[k, m] = limits[0, 0]

@@ -14,15 +14,30 @@ from centerwise._inference.tests import gamma_quantile, z_from_tails
 from centerwise._methods.frailty.causes import CauseState
 from centerwise._methods.frailty.curvature import Posterior, block_diagonal
 from centerwise._methods.frailty.mixture import Moments, Shapes, draw_posterior, posterior_moments
-from centerwise._methods.frailty.model import CenterEffects, Conditional, FrailtyModel, Point, stacked
+from centerwise._methods.frailty.model import (
+    CenterEffects,
+    Conditional,
+    FrailtyModel,
+    GivenHazards,
+    Point,
+    stacked,
+)
+from centerwise._methods.frailty.tails import Components, LogGammas
 from centerwise._runtime.arrays import Floats, Ints
 
 _LEAST_VARIANCE = 1e-12
 _DIFFERENCE = 1e-6
+_LARGE_SHAPE = 1e3
 
 
 class AdditiveGamma(FrailtyModel):
     additive = True
+    refit_tolerance = 2e-2  # the effects are exact at every step, and only the shared variables lag
+
+    @property
+    def refit_cost(self) -> float:
+        # The E-step has a term for each way to split both causes' events into own and common.
+        return len(self.observed) + float(np.prod(self.observed, axis=1).sum()) / 5000
 
     @cached_property
     def caution(self) -> float:  # type: ignore[override]
@@ -32,26 +47,29 @@ class AdditiveGamma(FrailtyModel):
             count / (count - 1) * (special.stdtrit(max(count - 1, 2), 0.975) / special.ndtri(0.975)) ** 2
         )
 
-    def _shapes(self, theta: Floats) -> Shapes:
-        """One cause is the independent model with a second cause that has no events and no exposure."""
-        covariance = self.covariance(theta)
-        common = covariance[0, 1] if len(covariance) == 2 else 0.0
-        xi = np.maximum(np.resize(covariance.diagonal(), 2), _LEAST_VARIANCE)
-        return Shapes(np.array([common, xi[1] - common, xi[0] - common]).clip(0) / xi.prod(), xi)
+    @cached_property
+    def _events(self) -> Ints:
+        return _two_causes(self.observed).astype(np.int64)
 
-    def _data(self, states: Sequence[CauseState]) -> tuple[Ints, Floats]:
-        events, hazard = np.zeros((len(self.observed), 2), dtype=np.int64), np.zeros((len(self.observed), 2))
-        for k, state in enumerate(states):
-            events[:, k], hazard[:, k] = state.cause.observed, state.expected * np.exp(-state.effects)
-        return events, hazard
-
-    def _moments(self, theta: Floats, states: Sequence[CauseState], more: Ints | int = 0) -> Moments:
-        (events, hazard), k = self._data(states), len(states)
-        found = posterior_moments(self._shapes(theta), events + more, hazard)
+    def _e_step(self, covariance: Floats, hazard: Floats, more: Ints | int = 0) -> Moments:
+        found, k = (
+            posterior_moments(_shapes(covariance), self._events + more, _two_causes(hazard)),
+            len(covariance),
+        )
         # The variance floor leaves rounding noise where there is no frailty at all.
-        present = self.covariance(theta).diagonal() > 0
-        covariance = found.covariance[:, :k, :k] * np.outer(present, present)
-        return Moments(found.log_marginal, np.where(present, found.mean[:, :k], 1.0), covariance)
+        present = covariance.diagonal() > 0
+        spread = found.covariance[:, :k, :k] * np.outer(present, present)
+        return Moments(found.log_marginal, np.where(present, found.mean[:, :k], 1.0), spread)
+
+    def _moments(self, theta: Floats, states: Sequence[CauseState]) -> Moments:
+        return self._e_step(self.covariance(theta), _hazard(states))
+
+    def _third_over_second(self, covariance: Floats, hazard: Floats) -> Floats:
+        """E[W³] / E[W²]. One more event tilts the posterior by W, so its mean is a ratio of moments."""
+        more = 2 * np.eye(2, dtype=np.int64)[: len(covariance)]
+        return np.column_stack(
+            [self._e_step(covariance, hazard, two).mean[:, k] for k, two in enumerate(more)]
+        )
 
     def condition(self, theta: Floats, states: Sequence[CauseState]) -> Conditional:
         moments, effects = self._moments(theta, states), stacked(states, "effects")
@@ -97,11 +115,7 @@ class AdditiveGamma(FrailtyModel):
     def center_effects(self, point: Point, added: Floats, critical: float) -> CenterEffects:
         mean = np.exp(point.effects)
         spread = point.conditional.covariance.diagonal(axis1=1, axis2=2)
-        # One more event tilts the posterior by W, so its mean is the ratio of successive moments.
-        more = np.eye(2, dtype=np.int64)[: mean.shape[1]]
-        third = np.column_stack(
-            [self._moments(point.theta, point.states, 2 * one).mean[:, k] for k, one in enumerate(more)]
-        )
+        third = self._third_over_second(self.covariance(point.theta), _hazard(point.states))
         known, added = spread < _LEAST_VARIANCE * 10, np.maximum(added, 0)
         spread = np.where(known, 1.0, spread)
         shape, power = _match_moments(np.log1p(spread) + added, np.log(third / mean) - 2 * np.log1p(spread))
@@ -122,10 +136,97 @@ class AdditiveGamma(FrailtyModel):
         )
 
     def draw_center(self, point: Point, center: int, count: int, rng: np.random.Generator) -> Floats:
-        events, hazard = self._data(point.states)
-        return draw_posterior(self._shapes(point.theta), events[center], hazard[center], count, rng)[
-            :, : len(self.causes)
-        ]
+        return self.draw_given(
+            center,
+            covariance=self.covariance(point.theta),
+            hazard=_hazard(point.states)[center],
+            effects=point.effects[center],
+            count=count,
+            rng=rng,
+        )
+
+    def draw_given(
+        self,
+        center: int,
+        *,
+        covariance: Floats,
+        hazard: Floats,
+        effects: Floats,
+        count: int,
+        rng: np.random.Generator,
+    ) -> Floats:
+        draws = draw_posterior(_shapes(covariance), self._events[center], _two_causes(hazard), count, rng)
+        return draws[:, : len(self.causes)]
+
+    def given_hazards(self, covariances: Floats, hazard: Floats, effects: Floats) -> GivenHazards:
+        found = [self._e_step(*node) for node in zip(covariances, hazard, strict=True)]
+        mean = np.array([moments.mean for moments in found])
+        spread = np.array([moments.covariance for moments in found])
+        return GivenHazards(
+            effects=np.log(mean),
+            expected=hazard * mean,
+            move=np.zeros_like(mean),
+            residual=self.observed - hazard * mean,
+            blocks=spread / (mean[..., :, None] * mean[..., None, :]),
+            log_marginal=np.array([moments.log_marginal.sum() for moments in found]),
+        )
+
+    def components(
+        self, effects: Floats, own: Floats, added: Floats, *, typical: int, covariance: Floats, hazard: Floats
+    ) -> Components:
+        """Powers of gammas, as at the fit. The typical node sets each power, and every node its own shape.
+
+        The baseline's level is confounded with a mean of gamma frailties, so what it adds is a gamma factor.
+        """
+        added, nodes = np.maximum(added, 0), len(effects)
+        second = np.log1p(own) + np.log1p(added)
+        moments = self._e_step(covariance, hazard)
+        spread = moments.covariance.diagonal(axis1=1, axis2=2) / moments.mean**2
+        third = np.log(self._third_over_second(covariance, hazard) / moments.mean) - 2 * np.log1p(spread)
+        third += np.log1p(2 * added[typical]) - 2 * np.log1p(added[typical])
+        _, power = _match_moments(second[typical].ravel(), third.ravel())
+        shape = _shape_at_power(second.reshape(nodes, -1), power)
+        log_scale = effects.reshape(nodes, -1) - (special.gammaln(shape + power) - special.gammaln(shape))
+        return LogGammas(
+            mean=log_scale + power * special.digamma(shape),
+            sd=power * np.sqrt(special.polygamma(1, shape)),
+            shape=shape,
+            power=power,
+            log_scale=log_scale,
+        )
+
+    def shared_factors(self, shifts: Floats, variance: Floats) -> Floats:
+        variance = np.maximum(variance, _LEAST_VARIANCE)
+        return variance * gamma_quantile(1 / variance, shifts / np.sqrt(variance))
+
+
+def _two_causes(values: Floats) -> Floats:
+    """One cause is the independent model with a second cause that has no events and no exposure."""
+    return values if values.shape[-1] == 2 else np.concatenate((values, np.zeros_like(values)), axis=-1)
+
+
+def _shapes(covariance: Floats) -> Shapes:
+    common = covariance[0, 1] if len(covariance) == 2 else 0.0
+    xi = np.maximum(np.resize(covariance.diagonal(), 2), _LEAST_VARIANCE)
+    return Shapes(np.array([common, xi[1] - common, xi[0] - common]).clip(0) / xi.prod(), xi)
+
+
+def _hazard(states: Sequence[CauseState]) -> Floats:
+    """Each center's summed cumulative hazard, without its frailty."""
+    return stacked(states, "expected") * np.exp(-stacked(states, "effects"))
+
+
+def _shape_at_power(second: Floats, power: Floats) -> Floats:
+    """The shape a for which Gamma(a)^power has this second difference of log moments."""
+    large = power**2 / second + 0.5 - power  # exact in the limit, where rounding would drown the differences
+    shape, small = np.maximum(large, 0.1), large < _LARGE_SHAPE
+    a, b, target = shape[small], np.broadcast_to(power, shape.shape)[small], second[small]
+    for _ in range(5):
+        k0, k1, k2 = (special.gammaln(a + r * b) for r in range(3))
+        d0, d1, d2 = (special.digamma(a + r * b) for r in range(3))
+        a = a * np.exp((target - (k2 - 2 * k1 + k0)) / (a * (d2 - 2 * d1 + d0)))
+    shape[small] = a
+    return shape
 
 
 def _match_moments(second: Floats, third: Floats) -> tuple[Floats, Floats]:

@@ -22,12 +22,13 @@ _MOST_STEPS = 8192
 
 
 class Incidence(NamedTuple):
-    """Each is (centers, causes)."""
+    """Each is (centers, causes), and the slopes have one more axis for the cause whose effect moves."""
 
     incidence: Floats
     excess: Floats
     incidence_se: Floats
     excess_se: Floats
+    slopes: Floats
 
 
 @dataclass(frozen=True)
@@ -111,8 +112,10 @@ def by_delta_method(point: Point, posterior: Posterior, end: int, shares: Floats
         )
         return np.sqrt(np.maximum(variance, 0))
 
-    errors = (np.column_stack([se(k, excess) for k in range(size)]) for excess in (False, True))
-    return Incidence(means.risks, means.risks - shares @ means.risks, *errors)
+    incidence_se, excess_se = (
+        np.column_stack([se(k, excess) for k in range(size)]) for excess in (False, True)
+    )
+    return Incidence(means.risks, means.risks - shares @ means.risks, incidence_se, excess_se, own)
 
 
 def _risks_at(
@@ -140,7 +143,19 @@ def by_bootstrap(
     at = partial(_risks_at, causes, b, point.effects, posterior, timeline)
     risks, draws = at(None), resample(at, resamples, seed, "Bootstrap of cumulative incidence")
     excess = draws - (shares @ draws)[:, None]
-    return Incidence(risks, risks - shares @ risks, draws.std(axis=0, ddof=1), excess.std(axis=0, ddof=1))
+    terms = [state.terms for state in point.states]
+    jumps = timeline.by_step([term.jumps for term in terms])
+    whole = Steps(jumps, np.zeros(len(jumps), dtype=np.int64), 1)
+    slopes = mean_risks(
+        _predictors(terms, point.effects, causes[0].sample.center), point.effects, whole
+    ).slopes
+    return Incidence(
+        incidence=risks,
+        excess=risks - shares @ risks,
+        incidence_se=draws.std(axis=0, ddof=1),
+        excess_se=excess.std(axis=0, ddof=1),
+        slopes=slopes.sum(axis=3),
+    )
 
 
 def one_patient(jumps: Floats, eta: Floats, at: Ints) -> tuple[Floats, Floats]:

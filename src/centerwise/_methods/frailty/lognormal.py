@@ -6,8 +6,16 @@ import numpy as np
 
 from centerwise._methods.frailty.causes import CauseState
 from centerwise._methods.frailty.curvature import apply_blocks, flat, sandwich_blocks
-from centerwise._methods.frailty.model import CenterEffects, Conditional, FrailtyModel, Point, stacked
+from centerwise._methods.frailty.model import (
+    CenterEffects,
+    Conditional,
+    FrailtyModel,
+    GivenHazards,
+    Point,
+    stacked,
+)
 from centerwise._methods.frailty.periods import pull_back
+from centerwise._methods.frailty.tails import Components, Normals
 from centerwise._runtime.arrays import Floats, divide
 from centerwise._runtime.threads import gather
 
@@ -81,3 +89,54 @@ class Lognormal(FrailtyModel):
     def draw_center(self, point: Point, center: int, count: int, rng: np.random.Generator) -> Floats:
         covariance = point.conditional.covariance[center]
         return np.exp(rng.multivariate_normal(point.effects[center], covariance, count, check_valid="ignore"))
+
+    def given_hazards(self, covariances: Floats, hazard: Floats, effects: Floats) -> GivenHazards:
+        expected = hazard * np.exp(effects)
+        blocks, logdet = _add_information(covariances[:, None], expected)
+        target = np.einsum("njkl,njl->njk", blocks, self.observed - expected + expected * effects)
+        move = target - effects
+        residual = self.observed - expected * (1 + move)
+        # After Newton's step, effects = covariance @ residual; this form of the penalty needs no inverse.
+        terms = self.observed * target - expected * (1 + move + move**2 / 2) - target * residual / 2
+        log_marginal = terms.sum(axis=(1, 2)) - logdet.sum(axis=1) / 2
+        return GivenHazards(
+            effects=effects,
+            expected=expected,
+            move=move,
+            residual=residual,
+            blocks=blocks,
+            log_marginal=log_marginal,
+        )
+
+    def components(
+        self, effects: Floats, own: Floats, added: Floats, *, typical: int, covariance: Floats, hazard: Floats
+    ) -> Components:
+        return Normals(effects.reshape(len(effects), -1), np.sqrt(own + added).reshape(len(effects), -1))
+
+    def draw_given(
+        self,
+        center: int,
+        *,
+        covariance: Floats,
+        hazard: Floats,
+        effects: Floats,
+        count: int,
+        rng: np.random.Generator,
+    ) -> Floats:
+        block, _ = _add_information(covariance, hazard * np.exp(effects))
+        return np.exp(rng.multivariate_normal(effects, block, count, check_valid="ignore"))
+
+
+def _add_information(covariance: Floats, expected: Floats) -> tuple[Floats, Floats]:
+    """(Σ⁻¹ + diag(expected))⁻¹ and log det(1 + Σ diag(expected)), over any leading axes.
+
+    Taking one cause at a time needs no inverse of Σ, and is much faster than many tiny solves.
+    """
+    logdet = np.zeros(expected.shape[:-1])
+    for k in range(expected.shape[-1]):
+        column = covariance[..., k]
+        inflation = 1 + expected[..., k] * column[..., k]
+        gain = column * (expected[..., k] / inflation)[..., None]
+        covariance = covariance - gain[..., :, None] * column[..., None, :]
+        logdet += np.log(inflation)
+    return covariance, logdet

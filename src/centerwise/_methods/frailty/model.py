@@ -10,9 +10,13 @@ import numpy as np
 from centerwise._errors import FitError
 from centerwise._methods.frailty.causes import Cause, CauseState
 from centerwise._methods.frailty.curvature import Curvature, Posterior
-from centerwise._runtime.arrays import Floats
+from centerwise._methods.frailty.tails import Components
+from centerwise._runtime.arrays import Flags, Floats
 from centerwise._runtime.messages import show_progress
 from centerwise._runtime.threads import gather
+
+# The scale of the half-normal prior on each standard deviation. At 1, centers one SD apart differ by e.
+PRIOR_SD = 1.0
 
 _TOLERANCE = 1e-8
 _LONGEST_STEP = 2.0
@@ -46,6 +50,17 @@ class Conditional(NamedTuple):
     merit: float
 
 
+class GivenHazards(NamedTuple):
+    """Centers' posteriors at several covariances, with the nodes as each array's first axis."""
+
+    effects: Floats
+    expected: Floats  # the events expected at those effects
+    move: Floats  # what is left of the way to the posterior's center
+    residual: Floats  # observed less expected, after that move
+    blocks: Floats  # the covariance of each center's log effects
+    log_marginal: Floats  # log E[Π W^observed exp(-W hazard)], summed over centers
+
+
 @dataclass(frozen=True)
 class Point:
     """The best coefficients and center effects for one θ."""
@@ -76,12 +91,26 @@ def stacked(states: Sequence[CauseState], name: str) -> Floats:
 class FrailtyModel(ABC):
     additive = False
     caution = 1.0  # widens the part of an interval that comes from the baselines
+    refit_tolerance = 2e-3  # a refit to the counts ends with a step shorter than this
 
     def __init__(self, causes: Sequence[Cause], structure: str) -> None:
         self.causes, self.structure = list(causes), structure
         self.basis = structure_basis(structure, len(causes), self.additive)
         self.observed = np.column_stack([cause.observed for cause in causes])
         self.size = sum(len(cause.sample) * (1 + cause.block.z.shape[1]) for cause in causes)
+        # The causes whose variance the prior holds back, because the likelihood alone lets it run away.
+        self.restrained = np.zeros(len(causes), dtype=bool)
+
+    @property
+    def at_one_center(self) -> Flags:
+        """For each cause, whether a single center has all of its events."""
+        lone: Flags = np.count_nonzero(self.observed, axis=0) == 1
+        return lone
+
+    @property
+    def refit_cost(self) -> float:
+        """The work of `given_hazards` at one node, in centers of the lognormal model."""
+        return len(self.observed)
 
     @abstractmethod
     def condition(self, theta: Floats, states: Sequence[CauseState]) -> Conditional: ...
@@ -97,6 +126,42 @@ class FrailtyModel(ABC):
     @abstractmethod
     def draw_center(self, point: Point, center: int, count: int, rng: np.random.Generator) -> Floats:
         """Hazard ratios from one center's joint posterior, given coefficients and baselines."""
+
+    @abstractmethod
+    def given_hazards(self, covariances: Floats, hazard: Floats, effects: Floats) -> GivenHazards:
+        """The posteriors given each center's summed hazard without its frailty. `effects` is a guess."""
+
+    @abstractmethod
+    def components(
+        self, effects: Floats, own: Floats, added: Floats, *, typical: int, covariance: Floats, hazard: Floats
+    ) -> Components:
+        """The distribution of each log effect at each node, from its own and its added variance.
+
+        `covariance` and `hazard` are those of the node `typical`.
+        """
+
+    @abstractmethod
+    def draw_given(
+        self,
+        center: int,
+        *,
+        covariance: Floats,
+        hazard: Floats,
+        effects: Floats,
+        count: int,
+        rng: np.random.Generator,
+    ) -> Floats:
+        """As `draw_center`, at another covariance and with this center's hazard and effects there."""
+
+    def shared_factors(self, shifts: Floats, variance: Floats) -> Floats:
+        """What the shared variables multiply a hazard ratio by, from normal draws of this variance."""
+        return np.exp(shifts)
+
+    def objective(self, point: Point) -> tuple[float, Floats]:
+        """What the search maximises: `profile`, with the prior of any restrained variance."""
+        value, gradient = self.profile(point)
+        held = self.root(point.theta) * self.restrained[:, None] / PRIOR_SD
+        return value - float(np.sum(held**2)) / 2, gradient - np.tensordot(self.basis, held, 2) / PRIOR_SD
 
     def posterior(self, point: Point, theta_covariance: Callable[[], Floats]) -> Posterior:
         return point.curvature.posterior()

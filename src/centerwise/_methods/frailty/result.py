@@ -16,9 +16,11 @@ from centerwise._inputs.labels import label_text
 from centerwise._inputs.sample import TableRows
 from centerwise._inputs.table import Table
 from centerwise._methods.frailty import components, incidence
+from centerwise._methods.frailty.averaging import Average
 from centerwise._methods.frailty.causes import center_level
 from centerwise._methods.frailty.curvature import Posterior
 from centerwise._methods.frailty.search import Optimum
+from centerwise._methods.frailty.tails import Summary
 from centerwise._methods.riskmodel import bounded
 from centerwise._methods.study import Study
 from centerwise._plots import frailty as plots
@@ -37,6 +39,7 @@ if TYPE_CHECKING:
 
 _EXCESS = Measure("excess_incidence", "Excess incidence", "Excess cumulative incidence", null=0.0)
 _MOST_CURVE_ROWS = 2_000_000
+_INDIRECT = "the hazard of this cause is not flagged, so competing causes may explain the excess"
 
 
 def cause_tables(
@@ -47,6 +50,7 @@ def cause_tables(
     for k, cause in enumerate(optimum.model.causes):
         notes, large = study.notes(time)
         notes.add(large & (optimum.covariance[k, k] == 0), "the variance between centers is estimated as 0")
+        notes.add(large & optimum.model.at_one_center[k], components.AT_ONE_CENTER)
         own = {
             "observed": study.count(cause.outcome.happened(study.follow.status) & counted),
             "p_value": two_sided(z[:, k]),
@@ -85,11 +89,19 @@ class FrailtyResult(_ByCause):
     """Each center's hazard ratio for each cause, shrunk towards 1 by how little is known of it."""
 
     def __init__(
-        self, context: Context, tables: Mapping[str, pd.DataFrame], study: Study, optimum: Optimum,
-        posterior: Posterior, added: Floats,
-    ) -> None:  # fmt: skip
+        self,
+        context: Context,
+        tables: Mapping[str, pd.DataFrame],
+        study: Study,
+        optimum: Optimum,
+        *,
+        posterior: Posterior,
+        added: Floats,
+        average: Average | None,
+    ) -> None:
         super().__init__(context, tables)
         self._study, self._optimum, self._posterior, self._added = study, optimum, posterior, added
+        self._average = average
         self._causes = [cause.outcome.causes[0] for cause in optimum.model.causes]
 
     @property
@@ -148,16 +160,7 @@ class FrailtyResult(_ByCause):
                     found = incidence.by_bootstrap(
                         point, self._posterior, end, shares, resamples=resamples, seed=seed
                     )
-                # Without frailty both are rounding noise, and their ratio must not flag a center.
-                excess, se = (
-                    np.where(found.excess_se > 1e-9, x, 0.0) for x in (found.excess, found.excess_se)
-                )
-                half = critical_z(level) * se
-                columns = {"estimate": excess, "se": se, "lower": excess - half, "upper": excess + half}
-                columns |= {"incidence": found.incidence, "incidence_se": found.incidence_se}
-                tables.append(
-                    cause_tables(study, self._optimum, time, divide(excess, se, 0.0), level, **columns)
-                )
+                tables.append(self._incidence_table(found, time, shares, level))
             options = {
                 "times": report_times,
                 "center_weights": center_weights,
@@ -170,6 +173,31 @@ class FrailtyResult(_ByCause):
             return IncidenceResult(
                 context, {"centers": centers, "coefficients": self._tables["coefficients"]}
             )
+
+    def _incidence_table(
+        self, found: incidence.Incidence, time: float, shares: Floats, level: float
+    ) -> pd.DataFrame:
+        # Without frailty both are rounding noise, and their ratio must not flag a center.
+        excess, se = (np.where(found.excess_se > 1e-9, x, 0.0) for x in (found.excess, found.excess_se))
+        critical, incidence_se = critical_z(level), found.incidence_se
+        test = Summary(se, excess - critical * se, excess + critical * se, divide(excess, se, 0.0))
+        if self._average is not None:
+            averaged = self._average.excess(found._replace(excess=excess, excess_se=se), shares, critical)
+            # Before a cause's first event its risk is 0 at every center, whatever the variances.
+            begun = found.incidence.any(axis=0)
+            test = Summary(*(np.where(begun, new, old) for new, old in zip(averaged, test, strict=True)))
+            incidence_se = np.where(begun, self._average.incidence_se(found), incidence_se)
+        columns = {"estimate": excess, "se": test.sd, "lower": test.lower, "upper": test.upper}
+        columns |= {"incidence": found.incidence, "incidence_se": incidence_se}
+        table = cause_tables(self._study, self._optimum, time, test.z, level, **columns)
+        if self._context.info["interval"] == "full" and len(self._causes) > 1:
+            # More of one cause leaves fewer patients for the others, which must not pass for better care.
+            own_hazard = self._tables["centers"]["p_value"] < 1 - level
+            indirect = (table["p_value"] < 1 - level) & ~own_hazard
+            table.loc[indirect, "note"] = [
+                f"{note}; {_INDIRECT}" if note else _INDIRECT for note in table.loc[indirect, "note"]
+            ]
+        return table
 
     def curves(
         self,
@@ -213,6 +241,8 @@ class FrailtyResult(_ByCause):
         """Hazard ratios drawn from one center's joint posterior, with a column for each cause."""
         (j,), count = self._positions([center]), whole("count", count, 1)
         rng = np.random.default_rng(whole("seed", seed))
+        if self._average is not None:
+            return pd.DataFrame(self._average.draw_center(j, count, rng), columns=self._causes)
         ratios = self._optimum.model.draw_center(self._optimum.point, j, count, rng)
         shifts = rng.multivariate_normal(
             np.zeros(ratios.shape[1]), self._added[j], count, check_valid="ignore"

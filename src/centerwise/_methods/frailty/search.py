@@ -45,7 +45,9 @@ class Optimum:
 def _slopes_beside(model: FrailtyModel, point: Point, step: float) -> Floats:
     # This close, one Newton step is as good as convergence.
     moves = step * np.eye(len(point.theta))
-    return np.array([model.profile(model.solve(point.theta + move, point.states, 2e-5))[1] for move in moves])
+    return np.array(
+        [model.objective(model.solve(point.theta + move, point.states, 2e-5))[1] for move in moves]
+    )
 
 
 def _newton_step(information: Floats, gradient: Floats, reach: float) -> tuple[Floats, float]:
@@ -62,11 +64,22 @@ def _newton_step(information: Floats, gradient: Floats, reach: float) -> tuple[F
 
 
 def maximise(model: FrailtyModel) -> Optimum:
+    """The maximum of the likelihood. If one center has all of a cause's events, it may need the prior."""
+    try:
+        return _climb(model)
+    except FitError:
+        if not model.at_one_center.any():
+            raise
+    model.restrained = model.at_one_center
+    return _climb(model)
+
+
+def _climb(model: FrailtyModel) -> Optimum:
     """Quasi-Newton steps, with the curvature measured afresh whenever they stop paying."""
     states = model.without_frailty()
     point = model.solve(model.first_guess(states), states)
     del states
-    value, gradient = model.profile(point)
+    value, gradient = model.objective(point)
     information, previous = None, np.inf
     for iteration in range(1, 201):
         reach, gain = max(0.5 * np.abs(point.theta).max(), 0.1), np.inf
@@ -86,7 +99,7 @@ def maximise(model: FrailtyModel) -> Optimum:
             return Optimum(model, point, model.profile(point)[0], iteration)
         for _ in range(20):
             trial = model.solve(point.theta + step, point.states)
-            trial_value, trial_gradient = model.profile(trial)
+            trial_value, trial_gradient = model.objective(trial)
             # This close to the top, the gradient is more exact than a difference of likelihoods.
             if trial_value >= value - 1e-6 - 1e-11 * abs(value):
                 break
@@ -98,7 +111,7 @@ def maximise(model: FrailtyModel) -> Optimum:
         if np.abs(point.theta).max() > _LARGEST:
             break
     raise FitError(
-        "A frailty variance grows without limit, as it can when one center has all of a cause's events. "
+        "A frailty variance grows without limit, as it can when very few centers have a cause's events. "
         "Pool the causes, or try distribution='gamma' or structure='shared'."
     )
 
@@ -112,7 +125,7 @@ def profile_limit(optimum: Optimum, component: Callable[[Floats], float], drop: 
     # In these coordinates the region is about the unit ball.
     axes = vectors * np.minimum(np.sqrt(2 * drop / np.maximum(values, 1e-12)), max(np.abs(theta).max(), 0.3))
     seen: dict[bytes, tuple[float, Floats]] = {}
-    states = [optimum.point.states]
+    states, top = [optimum.point.states], model.objective(optimum.point)[0]
 
     def slack(x: Floats) -> tuple[float, Floats]:
         if x.tobytes() not in seen:
@@ -122,8 +135,8 @@ def profile_limit(optimum: Optimum, component: Callable[[Floats], float], drop: 
                 # The search has strayed to variances so absurd that no fit exists, far outside the region.
                 states[0] = optimum.point.states
                 return -1 - float(x @ x), -2 * x
-            states[0], (value, gradient) = point.states, model.profile(point)
-            seen[x.tobytes()] = (value - optimum.loglik) / drop + 1, gradient @ axes / drop
+            states[0], (value, gradient) = point.states, model.objective(point)
+            seen[x.tobytes()] = (value - top) / drop + 1, gradient @ axes / drop
         return seen[x.tobytes()]
 
     def objective(x: Floats) -> float:
