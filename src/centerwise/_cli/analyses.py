@@ -8,7 +8,7 @@ import click
 
 import centerwise as cw
 from centerwise._cli import options as o
-from centerwise._cli.running import Chosen, analyse, data_file, load_cohort, say, take
+from centerwise._cli.running import Chosen, analyse, cohort_arguments, data_file, load_cohort, say, take
 
 _STAGE2 = o.flag("stage2", "Covariates for a second, unstratified fit.", o.FORMULA)
 _TEST = o.flag("test", "The test of O against E.  [default: midp]", ("midp", "exact", "score"))
@@ -231,7 +231,7 @@ def _monitored(chosen: Chosen) -> "cw.Cohort":
     if "reference" not in chosen:
         return load_cohort(chosen)
     roles = cw.load_reference(chosen["reference"])._standard.roles
-    roles = replace(replace(roles, adjust=None), **take(chosen, o.COHORT))
+    roles = replace(replace(roles, adjust=None), **cohort_arguments(chosen))
     return cohort_of(Records(data_file(chosen), roles, absent_ok=True))
 
 

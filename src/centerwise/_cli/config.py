@@ -13,7 +13,8 @@ from centerwise._errors import InputError
 from centerwise._version import STUDY_FORMAT
 
 # In a study file these are relative to the file, so that it works from any folder.
-_PATHS = ("data", "out", "history", "reference", "save_reference", "key")
+_PATHS = ("data", "out", "history", "reference", "save_reference", "key", "catalog")
+_ALIASES = {"file": "data", "missing_code": "missing_codes"}
 
 
 def settings(context: click.Context) -> dict[str, Any]:
@@ -30,7 +31,7 @@ def settings(context: click.Context) -> dict[str, Any]:
     sections = {name: study.pop(name) for name in group.commands if isinstance(study.get(name), dict)}
     for keys, known in ((study, shared), (sections.get(str(command.name), {}), set(own))):
         for key, value in keys.items():
-            name = {"file": "data"}.get(key, key.replace("-", "_"))
+            name = _ALIASES.get(key.replace("-", "_"), key.replace("-", "_"))
             if name not in known or name == "config":
                 near = difflib.get_close_matches(name, known, n=1)
                 hint = f" Did you mean {near[0]!r}?" if near else ""
@@ -70,7 +71,7 @@ def _read(path: Path) -> tuple[dict[str, Any], int]:
             )
         if "options" in study and "input" in study:
             source = {"data" if key == "path" else key: value for key, value in study["input"].items()}
-            options = upgrade_run(study.get("command"), study["options"], version)
+            options = upgrade_run(study, version)
             study = {key: value for key, value in source.items() if key != "sha256" and value} | options
     except InputError:
         raise

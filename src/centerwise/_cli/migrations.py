@@ -18,11 +18,14 @@ _FORMAT_1_DEFAULTS: dict[str, dict[str, Any]] = {
 _SERVED_IN_FORMAT_1 = {"center_weights": ["rmst"]}
 
 
-def upgrade_run(command: object, options: dict[str, Any], version: int) -> dict[str, Any]:
+def upgrade_run(run: dict[str, Any], version: int) -> dict[str, Any]:
     """The options that repeat a stored run."""
+    command, options = run.get("command"), dict(run["options"])
     if version > 1:
         return options
     options = _FORMAT_1_DEFAULTS.get(str(command), {}) | options
+    if run.get("info", {}).get("assumed", {}).get("dates") == "SAS or Stata day numbers":
+        options["epoch"] = "sas"
     if command == "frailty" and options.get("interval", "full") == "full":
         options["interval"] = "plug_in"
     return options

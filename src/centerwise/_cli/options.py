@@ -44,7 +44,7 @@ class Weights(click.ParamType):  # type: ignore[type-arg]
         return {center.strip(): click.FLOAT(weight, param, ctx) for center, _, weight in pairs}
 
 
-FORMULA = Structured("formula")
+FORMULA, COLUMNS = Structured("formula"), Structured("column")
 
 
 def flag(name: str, help: str, type: Any = click.STRING, **more: Any) -> click.Option:
@@ -71,19 +71,38 @@ FILE = [
     flag("decimal", "The decimal mark, if the file leaves doubt.", (".", ",")),
     flag("date-format", "How dates are written, such as %d/%m/%Y, if the file leaves doubt."),
     flag("sheet", "The worksheet's name or number.", Structured("sheet")),
+    flag("catalog", "A SAS format catalog, if it does not lie beside the file.", metavar="FILE"),
 ]
 COHORT = [
     flag("center", "The column that names each row's center.  [required]"),
-    flag("time", "The column of follow-up lengths, or of exit dates.  [required]"),
-    flag("event", "The status column.  [required]"),
+    flag(
+        "time",
+        "The column of follow-up lengths or exit dates; or one for each event column.  [required]",
+        COLUMNS,
+    ),
+    flag("event", "The status column, or a 0/1 column for each cause: a,b.  [required]", COLUMNS),
     flag("adjust", 'Risk factors, such as "age + C(stage) + cr(bmi, df=3)".', FORMULA),
     flag("causes", "The status values that are events, unless the column is 0/1.", Values()),
-    flag("censored", "The status values that are censoring, if there are several.", Values()),
+    flag("censored", 'The status values that are censoring, if there are several. "" is a blank.', Values()),
     flag("favorable", "Causes that are good news, such as transplant.", Values()),
     flag("entry", "The column of calendar entry, dates or numbers."),
     flag("start", "The column of late-entry times."),
     flag("id", "The patient key."),
     flag("missing", "What to do with missing values.  [default: drop]", ("drop", "error", "indicator")),
+    click.Option(
+        ["missing_codes", "--missing-code", "--missing-codes"],
+        help="COLUMN=VALUE means unknown; VALUE alone does in the status and covariates. Repeat as needed.",
+        multiple=True,
+        metavar="COLUMN=VALUE",
+    ),
+    flag("where", "The rows to keep, such as \"age >= 18 and sex == 'F'\"."),
+    flag("closing", "The data's cut-off. Later and empty exits are censored there.", Structured("date")),
+    flag("time-unit", "The unit of lengths, such as days or months."),
+    flag(
+        "epoch",
+        "Whose day numbers the dates are, if they lost their format.",
+        click.Choice(["excel", "sas", "stata", "r"], case_sensitive=False),
+    ),
 ]
 CONFIG = flag(
     "config", "A study file (TOML) or a run.json with the same keys. Flags override it.", metavar="FILE"

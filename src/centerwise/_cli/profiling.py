@@ -25,7 +25,6 @@ _PROFILE = [
     *o.CHARTS,
     o.flag("resamples", "Pseudo-centers of each size, for the CUSUM's limits.  [default: 1000]", int),
     o.flag("title", "The report's heading."),
-    o.flag("time-unit", "The word for one unit of --time, such as days."),
 ]
 
 

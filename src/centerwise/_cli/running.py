@@ -69,9 +69,23 @@ def say_assumed(info: dict[str, Any]) -> None:
         )
 
 
+def cohort_arguments(chosen: Chosen) -> Chosen:
+    arguments = take(chosen, options.COHORT)
+    if "missing_codes" in arguments and not isinstance(arguments["missing_codes"], dict):
+        given, codes = arguments["missing_codes"], dict[str, list[Any]]()
+        for item in given if isinstance(given, list | tuple) else [given]:
+            column, _, values = item.rpartition("=") if isinstance(item, str) else ("", "", item)
+            # "*" stands for the status and every covariate.
+            codes.setdefault(column.strip() or "*", []).extend(
+                values.split(",") if isinstance(values, str) else [values]
+            )
+        arguments["missing_codes"] = codes
+    return arguments
+
+
 def load_cohort(chosen: Chosen) -> "cw.Cohort":
     require(chosen, "data", "center", "time", "event", "horizon")
-    return cw.Cohort(data_file(chosen), **take(chosen, options.COHORT))
+    return cw.Cohort(data_file(chosen), **cohort_arguments(chosen))
 
 
 def analyse(

@@ -5,7 +5,9 @@ from copy import deepcopy
 from typing import Any
 
 from centerwise._errors import InputError
-from centerwise._inputs.records import Records, Roles
+from centerwise._inputs.missing_codes import ANY_COLUMN, codes_by_column
+from centerwise._inputs.records import Records
+from centerwise._inputs.roles import Roles, column_names
 from centerwise._runtime.messages import counted, listing, public_call
 from centerwise._runtime.options import as_list
 
@@ -16,16 +18,23 @@ class Cohort:
     Args:
         data: A path, a `File`, or a pandas, polars or Arrow table.
         center: The column that names each row's center.
-        time: Length of follow-up; or the exit date, when `entry` is a date.
-        event: The status column.
+        time: Length of follow-up; or the exit date, when `entry` is a date. With a list of event columns,
+            one column or one for each.
+        event: The status column, or a list with a 0/1 column for each cause. The earliest event counts.
         adjust: Risk factors, as a formula or a list of columns.
         causes: The status values that are events. Not needed for 0/1, true/false or yes/no.
-        censored: The status values that are censoring, when there are several.
+        censored: The status values that are censoring, when there are several. "" is a blank.
         favorable: Causes that are good news, such as transplant.
         entry: Calendar entry, a date or a number.
         start: Late entry, on the follow-up scale.
         id: The patient key, for several rows each or for a history table.
         missing: "drop" incomplete rows, raise an "error", or add an "indicator" term.
+        where: The rows to keep, such as "age >= 18 and sex == 'F'". It is never run as code.
+        missing_codes: Values that mean unknown, by column: {"renal": [99]}. A plain list applies to the
+            status and the covariates.
+        closing: The data's cut-off. Later exits are censored there, and so are empty ones without an event.
+        time_unit: The unit of lengths, such as "months". Where they meet dates, they are converted.
+        epoch: Whose day numbers the dates are, if they lost their format: "excel", "sas", "stata" or "r".
     """
 
     def __init__(
@@ -33,8 +42,8 @@ class Cohort:
         data: Any,
         *,
         center: str,
-        time: str,
-        event: str,
+        time: str | Sequence[str],
+        event: str | Sequence[str],
         adjust: str | Sequence[str] | None = None,
         causes: Any = None,
         censored: Any = None,
@@ -43,10 +52,31 @@ class Cohort:
         start: str | None = None,
         id: str | None = None,
         missing: str = "drop",
+        where: str | None = None,
+        missing_codes: Any = None,
+        closing: Any = None,
+        time_unit: str | None = None,
+        epoch: str | None = None,
     ) -> None:
-        entry, start, id = (None if name is None else str(name) for name in (entry, start, id))
-        lists = as_list(causes), as_list(censored), as_list(favorable)
-        roles = Roles(str(center), str(time), str(event), adjust, *lists, entry, start, id, missing)
+        codes = codes_by_column(missing_codes)
+        roles = Roles(
+            center=str(center),
+            time=column_names(time),
+            event=column_names(event),
+            adjust=adjust,
+            causes=as_list(causes),
+            censored=as_list(censored),
+            favorable=as_list(favorable),
+            entry=_text(entry),
+            start=_text(start),
+            id=_text(id),
+            missing=missing,
+            where=where,
+            missing_codes=codes[ANY_COLUMN] if list(codes) == [ANY_COLUMN] else codes or None,
+            closing=closing if isinstance(closing, int | float) else _text(closing),
+            time_unit=_text(time_unit),
+            epoch=epoch.casefold() if isinstance(epoch, str) else epoch,
+        )
         with public_call():
             self._records = Records(data, roles)
 
@@ -63,6 +93,10 @@ class Cohort:
         info = self.info
         patients, centers = counted(info["patients"], "patient"), counted(info["centers"], "center")
         return f"<Cohort: {patients} in {centers}; causes: {listing(self.causes)}>"
+
+
+def _text(value: object) -> str | None:
+    return None if value is None else str(value)
 
 
 def records_of(cohort: Cohort) -> Records:

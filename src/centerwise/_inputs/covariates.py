@@ -53,6 +53,8 @@ class Covariates:
                 )
             else:
                 missing = np.isnan(values)
+            if not isinstance(values, Labels):
+                self.table.point_out_codes(name, values)
             self._missing[key] = missing if missing.any() else None
         return self._missing[key]
 
@@ -75,19 +77,20 @@ class Covariates:
         cells = numbers.tidy(column)
         numeric = numbers.could_be_number(cells)
         count = int(numeric.sum())
-        if categorical and count == cells.count():
+        words = numbers.tidy(column, among_words=True)
+        if categorical and count == words.count():
             parsed = factorize(pl.Series(self.table.numbers(name)))
             if len(parsed.values) == cells.drop_nulls().n_unique():  # 01 and 1 stay apart
                 return parsed
         fix = f"Correct or empty those cells; if the values are categories, write C({name}) in the formula."
         if not categorical and (
-            2 * count >= cells.count() or cells.filter(numeric).n_unique() > _MANY_VALUES
+            2 * count >= (cells.count() or words.count()) or cells.filter(numeric).n_unique() > _MANY_VALUES
         ):
             return self.table.numbers(name, fix)
         present = (
             column
             if self.table.source.typed_text and count < cells.count()
-            else column.filter(cells.is_not_null())
+            else column.filter(words.is_not_null())
         )
         levels = factorize(column)
         kept = set(present.unique().to_list())

@@ -6,10 +6,12 @@ import re
 import numpy as np
 import pandas as pd
 
+from centerwise._errors import InputError
 from centerwise._runtime.arrays import Floats
 
 EPOCH = datetime.datetime(1970, 1, 1)
 DAY_FIRST, MONTH_FIRST = "day first", "month first"
+ORDERS = (DAY_FIRST, MONTH_FIRST)
 
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:size]: k + 1 for k, name in enumerate(_MONTH_NAMES.split()) for size in (3, 4, 9)}
@@ -36,11 +38,16 @@ def _days(moment: datetime.datetime) -> float:
     return (moment.replace(tzinfo=None) - EPOCH) / datetime.timedelta(days=1)
 
 
-def parse_date(text: str, order: str, date_format: str | None = None) -> float:
-    """NaN if the text is not a date. A time zone is ignored: the local calendar day counts."""
+def parse_date(text: str, order: str, date_format: str | None = None, centuries_back: int = 0) -> float:
+    """NaN if the text is not a date. A time zone is ignored: the local calendar day counts.
+
+    Two-digit years are 1969 to 2068, or `centuries_back` before that.
+    """
     if date_format:
         try:
-            return _days(datetime.datetime.strptime(text, date_format))
+            moment = datetime.datetime.strptime(text, date_format)
+            back = 100 * centuries_back if "%y" in date_format else 0
+            return _days(moment.replace(year=moment.year - back))
         except (ValueError, re.error):
             pass  # ISO dates in another column need no format
     patterns = _PATTERNS[:-1] if date_format else _PATTERNS
@@ -54,7 +61,7 @@ def parse_date(text: str, order: str, date_format: str | None = None) -> float:
         day, month = parts["day"], parts["month"]
     year, hour = int(parts["year"]), int(parts["hour"] or 0)
     if len(parts["year"]) == 2:
-        year += 1900 if year >= 69 else 2000
+        year += (1900 if year >= 69 else 2000) - 100 * centuries_back
     if parts["half"]:
         hour = hour % 12 + 12 * (parts["half"] == "pm")
     try:
@@ -63,6 +70,18 @@ def parse_date(text: str, order: str, date_format: str | None = None) -> float:
     except ValueError:
         return np.nan
     return _days(moment) + float(parts["second"] or 0) / 86_400
+
+
+def today() -> float:
+    return _days(datetime.datetime.now())
+
+
+def read_day(name: str, value: object) -> float:
+    """A date that the user gave as an option."""
+    readings = [parse_date(str(value).strip(), order) for order in ORDERS]
+    if len(found := {day for day in readings if np.isfinite(day)}) != 1:
+        raise InputError(f"{name} must be a date written like 2026-12-31, not {value!r}.")
+    return found.pop()
 
 
 def parse_duration(text: str) -> float:

@@ -4,15 +4,18 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import polars as pl
 
 from centerwise._errors import InputError
+from centerwise._inputs.calendar import EPOCHS, NAME_THE_EPOCH, days_in
 from centerwise._inputs.covariates import Covariates
 from centerwise._inputs.followup import TIE
 from centerwise._inputs.labels import Labels, identity_key, label_text
-from centerwise._inputs.moments import read_moments
+from centerwise._inputs.moments import Moments, in_the_past, read_moments
 from centerwise._inputs.records import Problems, Records
 from centerwise._inputs.sample import Sample, TableRows
 from centerwise._inputs.table import Table
+from centerwise._inputs.times import checked_moments, since_entry
 from centerwise._runtime.arrays import Flags, Floats, Ints, run_starts
 from centerwise._runtime.messages import counted, listing
 
@@ -74,9 +77,10 @@ class History:
             records,
             records.ids,
             records.roles.id,
-            time or records.roles.time,
+            time or records.roles.times[0],
         )
         self.table = Table(data, (self.key, self.time))
+        self.table.declare_missing(records.missing_codes, exempt=[self.key, self.time])
         if self.table.source.file is None:
             self.table.label = "the history table"
         if self.time not in self.table and time is None:
@@ -96,9 +100,8 @@ class History:
         table.load([self.key, self.time, *(name for name, _ in uses)], labels=[self.key])
         if not table.rows:
             raise InputError(f"{table.label} has a header but no rows.")
-        assert self.records.times.entry is not None
         patient = self._patients(sample, problems)
-        time = self._times(sample.sorted(self.records.times.entry)[patient], problems)
+        time = self._times(sample, patient, problems)
         rows = np.flatnonzero((patient >= 0) & ~np.isnan(time))
         rows = rows[np.lexsort((time[rows], patient[rows]))]
         patient, time, covariates = patient[rows], time[rows], Covariates(table)
@@ -149,9 +152,9 @@ class History:
                 c if c >= 0 else loose.get(identity_key(v), -1)
                 for v, c in zip(labels.values, codes, strict=True)
             ]
-        if unknown := [
-            label_text(value) for value, code in zip(labels.values, codes, strict=True) if code < 0
-        ]:
+        excluded = set(map(identity_key, self.records.excluded_ids))
+        absent = [value for value, code in zip(labels.values, codes, strict=True) if code < 0]
+        if unknown := [label_text(value) for value in absent if identity_key(value) not in excluded]:
             problems.messages.append(
                 f"{self.table.label} has records for {counted(len(unknown), 'patient')} not in "
                 f"{self.records.table.label}: ids {listing(unknown, 10)}. Remove them, or correct the ids."
@@ -166,18 +169,31 @@ class History:
         result: Ints = row[np.array([*codes, -1])[labels.codes]]
         return result
 
-    def _times(self, entry: Floats, problems: Problems) -> Floats:
-        ((time, dated),) = read_moments(self.table, [self.time])
-        if dated and not self.records.times.dated:
-            raise InputError(
-                f"{self.table.label}: column {self.time!r} holds dates, so the cohort's entry must too."
-            )
-        if (bad := ~np.isfinite(time)).any():
+    def _times(self, sample: Sample, patient: Ints, problems: Problems) -> Floats:
+        table, calendar, epoch = self.table, self.records.course.calendar, self.records.roles.epoch
+        assert calendar is not None
+        (read,) = read_moments(table, [self.time])
+        if (bad := ~np.isfinite(read.values)).any():
             with problems.noted():
-                self.table.refuse(
+                table.refuse(
                     self.time, "is missing or infinite", bad, None, "Correct or remove those records."
                 )
-        return np.where(bad, np.nan, time - entry if dated else time)
+            read = Moments(np.where(bad, np.nan, read.values), read.dated)
+        if calendar.dated and not read.dated and np.nanmin(read.values, initial=np.inf) > 10_000:
+            if epoch is None:
+                raise InputError(f"{table.label}: column {self.time!r} holds day numbers. {NAME_THE_EPOCH}")
+            read = Moments(read.values + EPOCHS[epoch], True)
+        time = in_the_past(table, self.time, checked_moments(table, self.time, read)).values
+        if isinstance(table.raw(self.time).dtype, pl.Duration):
+            return time / days_in(calendar.unit)
+        if not read.dated:
+            table.point_out_codes(self.time, time)
+            return time
+        if not calendar.dated:
+            raise InputError(
+                f"{table.label}: column {self.time!r} holds dates, so the cohort's entry must too."
+            )
+        return since_entry(time, sample.sorted(calendar.entry)[patient]) / calendar.scale()
 
     def _note(self, problems: Problems, sample: Sample, patients: Ints, problem: str, fix: str) -> None:
         if len(patients):

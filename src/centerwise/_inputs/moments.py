@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
@@ -11,13 +11,18 @@ from centerwise._inputs import dates, numbers
 from centerwise._inputs.labels import Labels, factorize
 from centerwise._inputs.table import Table
 from centerwise._runtime.arrays import Floats
+from centerwise._runtime.messages import warn
+
+_FULL_YEAR = re.compile(r"\d{4}")
 
 
-class Moments(NamedTuple):
+@dataclass(frozen=True)
+class Moments:
     """Numbers, or dates as days since 1970."""
 
     values: Floats
     dated: bool
+    century_before: Floats | None = None  # where some years have two digits: the other reading of each date
 
 
 def read_moments(table: Table, names: Sequence[str]) -> list[Moments]:
@@ -75,4 +80,26 @@ def _read_dates(cells: Labels, order: str, date_format: str | None) -> Moments:
     dated = bool(np.isfinite(read).any())
     if not dated:
         read = np.array([dates.parse_duration(text) for text in cells.values])
-    return Moments(np.append(read, np.nan)[cells.codes], dated)
+        return Moments(np.append(read, np.nan)[cells.codes], False)
+    values, earlier = np.append(read, np.nan)[cells.codes], None
+    if any(_FULL_YEAR.search(text) is None for text in cells.values) or "%y" in (date_format or ""):
+        back = [dates.parse_date(text, order, date_format, centuries_back=1) for text in cells.values]
+        earlier = np.append(back, np.nan)[cells.codes]
+    return Moments(values, True, earlier)
+
+
+def in_the_past(table: Table, name: str, read: Moments, not_after: Floats | None = None) -> Moments:
+    """Move two-digit years that lie in the future back a century, as birth dates need."""
+    if read.century_before is None:
+        return read
+    moved = (read.century_before < read.values) & (read.values > dates.today() + 366)
+    if not moved.any():
+        return read
+    if not_after is not None:  # the column reaches back a long way, so the very old are of that century too
+        moved |= (read.century_before < read.values) & (read.values > not_after)
+    table.source.assumed[f"column {name}"] = "two-digit years in the past"
+    warn(
+        f"{table.label}: column {name!r} has two-digit years. In {table.where(moved, table.raw(name))} they "
+        "were read as 19xx, since 20xx would be too late."
+    )
+    return Moments(np.where(moved, read.century_before, read.values), True)

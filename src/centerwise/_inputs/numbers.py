@@ -2,7 +2,9 @@
 
 import polars as pl
 
-MISSING_WORDS = ["", "na", "n/a", "n.a.", "nan", ".", "#n/a", "#na", "null", "none", "<na>", "nat", "\\n"]
+MISSING_AMONG_WORDS = ["", "na", "n/a", "n.a.", "nan", ".", "#n/a", "#na", "<na>", "nat", "\\n"]
+# Among words these are answers: no diabetes, no complication.
+MISSING_WORDS = [*MISSING_AMONG_WORDS, "null", "none"]
 # SAS and Stata write their special missing codes as .A to .Z and ._
 _SPECIAL_MISSING = r"^\.[a-z_]$"
 
@@ -15,11 +17,13 @@ _WITH_MARK = {
 _INFINITE = r"(?i)^[-+]?inf(inity)?$"
 
 
-def tidy(cells: pl.Series) -> pl.Series:
+def tidy(cells: pl.Series, among_words: bool = False) -> pl.Series:
     """Trim cells and turn the words for a missing value into nulls."""
     cell = pl.first().str.strip_chars()
     lower = cell.str.to_lowercase()
-    missing = lower.is_in(MISSING_WORDS) | lower.str.contains(_SPECIAL_MISSING)
+    missing = lower.is_in(MISSING_AMONG_WORDS if among_words else MISSING_WORDS) | lower.str.contains(
+        _SPECIAL_MISSING
+    )
     return cells.to_frame().select(pl.when(~missing).then(cell.str.replace("^−", "-"))).to_series()
 
 

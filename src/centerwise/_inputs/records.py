@@ -2,39 +2,29 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from copy import copy
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from centerwise._errors import InputError
+from centerwise._inputs.attrition import Attrition
+from centerwise._inputs.calendar import EPOCHS
+from centerwise._inputs.course import join, read_statuses
 from centerwise._inputs.covariates import Covariates
-from centerwise._inputs.followup import TIE, check_overlap, read_times
+from centerwise._inputs.followup import check_overlap
 from centerwise._inputs.formula import Formula, parse_formula
-from centerwise._inputs.labels import label_text
+from centerwise._inputs.missing_codes import ANY_COLUMN, codes_by_column
+from centerwise._inputs.roles import Roles
 from centerwise._inputs.sample import Sample
-from centerwise._inputs.status import Causes, read_status
+from centerwise._inputs.status import Causes
 from centerwise._inputs.table import Table
+from centerwise._inputs.times import read_time_columns
+from centerwise._inputs.where import rows_where
 from centerwise._runtime.arrays import Flags
-from centerwise._runtime.messages import counted, listing, show_progress, warn
+from centerwise._runtime.messages import show_progress, warn
 from centerwise._runtime.options import choice
-
-
-@dataclass(frozen=True)
-class Roles:
-    """The arguments of a Cohort, other than its data."""
-
-    center: str
-    time: str
-    event: str
-    adjust: str | Sequence[str] | None
-    causes: list[Any]
-    censored: list[Any]
-    favorable: list[Any]
-    entry: str | None
-    start: str | None
-    id: str | None
-    missing: str
 
 
 class Problems:
@@ -72,63 +62,98 @@ class Records:
     def __init__(self, data: object, roles: Roles, absent_ok: bool = False) -> None:
         """`absent_ok` lets a named cause be absent, as it may be from one month's data."""
         choice("missing", roles.missing, ("drop", "error", "indicator"))
-        self.roles = roles
-        core = [
-            n
-            for n in (roles.center, roles.time, roles.event, roles.start, roles.entry, roles.id)
-            if n is not None
-        ]
-        self.table = table = Table(data, core)
-        self.covariates = Covariates(table)
-        self._samples: dict[tuple[frozenset[str], float | None], tuple[Sample, dict[str, Any]]] = {}
+        choice("epoch", roles.epoch, (None, *EPOCHS))
+        self.table = table = Table(
+            data, [part for name in roles.columns for part in {name, *name.split(",")}]
+        )
+        self.roles = roles = roles.with_lists(table)
+        self.covariates, self._absent_ok = Covariates(table), absent_ok
+        self.missing_codes = codes_by_column(roles.missing_codes)
+        self._declare_codes()
         problems = Problems()
         self.adjust = parse_formula(None, table)
         with problems.noted():
             self.adjust = self.formula(roles.adjust)
         show_progress(f"Reading {table.label}")
         first_batch = table.batches([name for name, _ in self.adjust.columns()])[:1]
-        wanted = [name for name in (*core, *(n for batch in first_batch for n in batch)) if name in table]
-        table.load(wanted, labels=[n for n in (roles.center, roles.event, roles.id) if n is not None])
+        wanted = [
+            name for name in (*roles.columns, *(n for batch in first_batch for n in batch)) if name in table
+        ]
+        table.load(wanted, labels=[n for n in (roles.center, *roles.events, roles.id) if n is not None])
         if wanted and not table.rows:
             raise InputError(f"{table.label} has a header but no rows.")
-        for name in core:
+        for name in roles.columns:
             with problems.noted():
                 table.position(name)
+        self.excluded_ids: list[Any] = []
+        if roles.where is not None:
+            self._keep_rows()
+        self._read(problems)
+
+    def _declare_codes(self) -> None:
+        roles, table = self.roles, self.table
+        for name in self.missing_codes:
+            if name != ANY_COLUMN and name not in table:
+                if roles.id is None:
+                    table.position(name)
+                warn(
+                    f"{table.label} has no column {name!r}, so its missing codes can serve only a history "
+                    "table."
+                )
+        table.declare_missing(self.missing_codes, exempt=set(roles.columns) - set(roles.events))
+
+    def _keep_rows(self) -> None:
+        kept, key = rows_where(self.table, self.roles.where), self.roles.id
+        if key is not None and key in self.table:
+            self.excluded_ids = self.table.labels(key)[np.flatnonzero(~kept)].used().values
+        self.table.keep(kept)
+
+    def _read(self, problems: Problems) -> None:
+        roles, table, statuses, times = self.roles, self.table, None, None
+        self._samples: dict[tuple[frozenset[str], float | None], tuple[Sample, dict[str, Any]]] = {}
         self.ids = None
         with problems.noted():
             self.centers = table.centers(roles.center)
         with problems.noted():
-            self.status, causes = read_status(table, roles.event, roles.causes, roles.censored, absent_ok)
+            statuses, causes = read_statuses(table, roles, self._absent_ok)
             self.causes = Causes(causes, tuple(roles.favorable))
             self.causes.codes(roles.favorable, "favorable")
         with problems.noted():
-            self.times = read_times(table, roles.time, roles.start, roles.entry)
-            if roles.id is not None:
-                self.ids = table.labels(roles.id)
-                check_overlap(table, roles.id, self.ids.codes, self.times)
+            times = read_time_columns(table, roles)
+        if statuses is not None and times is not None:
+            with problems.noted():
+                self.course = join(table, roles, statuses, times)
+                if roles.id is not None:
+                    self.ids = table.labels(roles.id)
+                    patient = np.where(self.course.outside, -1, self.ids.codes)
+                    check_overlap(table, roles.id, patient, self.course.start, self.course.stop)
         self._missing_covariates([self.adjust], problems)
         problems.refuse_any()
-        self._core_missing = self._find_core_missing()
+        masks = {roles.center: self.centers.missing, **self.course.missing}
+        if roles.id is not None and self.ids is not None:
+            masks[roles.id] = self.ids.missing
+        self._core_missing = {name: mask for name, mask in masks.items() if mask.any()}
         self.sample([self.adjust]).design(self.adjust)
         table.release()
+
+    def in_unit(self, unit: str) -> "Records":
+        """The same rows, with lengths of time in this unit."""
+        if self.roles.time_unit not in (None, unit):
+            raise InputError(
+                f"time_unit is {unit!r} here, but the cohort has {self.roles.time_unit!r}. Give one."
+            )
+        changed, calendar = copy(self), self.course.calendar
+        changed.roles = replace(self.roles, time_unit=unit)
+        if self.course.unit == unit or (self.course.unit is None and self.roles.closing is None):
+            calendar = calendar and replace(calendar, unit=unit, doubtful_days=False)
+            changed.course = replace(self.course, unit=unit, calendar=calendar)
+        else:
+            changed._read(Problems())
+        return changed
 
     def formula(self, written: str | Sequence[str] | None, other: Table | None = None) -> Formula:
         """`other` is a second table whose columns the formula may use."""
         return parse_formula(written, self.table if other is None else _Either(self.table, other))
-
-    def _find_core_missing(self) -> dict[str, Flags]:
-        roles, times = self.roles, self.times
-        masks = {roles.center: self.centers.missing, roles.event: self.status < 0}
-        for name, values in (
-            (roles.time, times.stop),
-            (roles.start, times.start),
-            (roles.entry, times.entry),
-        ):
-            if name is not None and values is not None:
-                masks[name] = np.isnan(values)
-        if roles.id is not None and self.ids is not None:
-            masks[roles.id] = self.ids.missing
-        return {name: mask for name, mask in masks.items() if mask.any()}
 
     def _missing_covariates(self, formulas: Sequence[Formula], problems: Problems) -> dict[str, Flags]:
         uses = list(dict.fromkeys(use for formula in formulas for use in formula.columns()))
@@ -149,50 +174,32 @@ class Records:
         masks = self._missing_covariates(formulas, problems)
         problems.refuse_any()
         masks = self._core_missing | ({} if self.roles.missing == "indicator" else masks)
-        late = None
-        if horizon is not None and self.times.start is not None:
-            late = self.times.start >= horizon * (1 - TIE)
+        course, late = self.course, None
+        if course.outside.any():
+            masks = {name: inside for name, mask in masks.items() if (inside := mask & ~course.outside).any()}
+        if horizon is not None and course.start is not None:
+            late = course.start >= horizon * (1 - course.tie)
         key = (frozenset(masks), horizon if late is not None and late.any() else None)
         if key not in self._samples:
             dropped = np.zeros(self.table.rows, dtype=bool)
             for mask in masks.values():
                 dropped |= mask
-            account = self._account_for(masks, dropped, quiet=(key[0], None) in self._samples)
+            attrition = Attrition(self.table, self.roles, self.centers, self.causes, course, masks, dropped)
+            account = attrition.account(quiet=(key[0], None) in self._samples)
+            dropped |= course.outside
             if late is not None:
                 dropped |= late
                 if dropped.all():
                     raise InputError(f"No row starts before the horizon of {horizon:g}.")
             rows = np.flatnonzero(~dropped) if dropped.any() else None
-            sample = Sample(self.covariates, rows, self.centers, self.times, self.status, self.ids)
-            self._samples[key] = sample, account
+            self._samples[key] = Sample(self.covariates, rows, self.centers, course, self.ids), account
         return self._samples[key][0]
-
-    def _account_for(self, masks: dict[str, Flags], dropped: Flags, quiet: bool) -> dict[str, Any]:
-        by_column = {name: int(mask.sum()) for name, mask in masks.items()}
-        counts = self.centers[np.flatnonzero(dropped)].counts()
-        worst = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
-        by_center = {label_text(self.centers.values[j]): int(counts[j]) for j in worst}
-        total, label = int(dropped.sum()), self.table.label
-        columns = listing([f"{name} ({count:,})" for name, count in by_column.items()], 12)
-        if total and self.roles.missing == "error":
-            raise InputError(
-                f"{label} has missing values in {self.table.where(dropped)}; by column: {columns}. Fill "
-                "them in, or use missing='drop' or 'indicator' (--missing)."
-            )
-        if total == len(dropped):
-            raise InputError(f"{label} has no rows left: each lacks a value. Missing by column: {columns}.")
-        if total and not quiet:
-            centers = listing([f"{name} ({count:,})" for name, count in by_center.items()])
-            warn(
-                f"Dropped {total:,} of {counted(len(dropped), 'row')} of {label} for missing values. "
-                f"By column: {columns}." + (f" By center: {centers}." if centers else "")
-            )
-        return {"dropped_rows": total, "dropped_by_column": by_column, "dropped_by_center": by_center}
 
     def describe(self, sample: Sample) -> dict[str, Any]:
         """The facts about the input that every result keeps."""
         account = next(account for known, account in self._samples.values() if known is sample)
         options = asdict(self.roles) | {"adjust": self.adjust.text or None}
+        read, incomplete = self.table.rows + self.table.excluded, account["dropped_rows"]
         return {
             "cohort": {name: value for name, value in options.items() if value not in (None, [])},
             "source": self.table.label,
@@ -200,6 +207,13 @@ class Records:
             "rows": len(sample),
             "patients": sample.patients,
             "centers": len(sample.labels),
-            "time_unit": "days" if self.times.in_days else None,
+            "time_unit": self.course.unit,
+            "excluded_rows": self.table.excluded + int(self.course.outside.sum()),
+            "row_counts": {
+                "read": read,
+                "filtered": read - incomplete - len(sample),
+                "incomplete": incomplete,
+                "analysed": len(sample),
+            },
             **account,
         }

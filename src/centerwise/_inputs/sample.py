@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from centerwise._errors import InputError
+from centerwise._inputs.course import Course
 from centerwise._inputs.covariates import Covariates
 from centerwise._inputs.design import Coding, Design, build_design
-from centerwise._inputs.followup import FollowUp, Times, cut_follow_up, rank_times
+from centerwise._inputs.followup import FollowUp, cut_follow_up, rank_times
 from centerwise._inputs.formula import Formula
 from centerwise._inputs.labels import Labels, identity_key
 from centerwise._runtime.arrays import Flags, Floats, Ints, distinct, sort_by
@@ -71,8 +72,7 @@ class Sample:
         covariates: Covariates,
         rows: Ints | None,
         centers: Labels,
-        times: Times,
-        status: Ints,
+        course: Course,
         ids: Labels | None,
     ) -> None:
         table_rows = TableRows(covariates, rows, centers.codes)
@@ -84,16 +84,17 @@ class Sample:
             center = (np.cumsum(counts > 0) - 1)[center]
         self.columns = TableRows(covariates, rows, center)
         n = len(center)
-        both = [table_rows.pick(values) for values in (times.stop, times.start) if values is not None]
+        both = [table_rows.pick(values) for values in (course.stop, course.start) if values is not None]
         self._grid, codes = rank_times(np.concatenate(both))
         self.order = sort_by(center, self.count, sort_by(codes[:n], len(self._grid)))
         self.bounds = np.append(0, np.cumsum(counts[self.present]))
         self.center = np.repeat(np.arange(self.count), np.diff(self.bounds))
         self._stop = codes[:n][self.order]
-        self._start = None if times.start is None else codes[n:][self.order]
-        self.status = self.sorted(status)
+        self._start = None if course.start is None else codes[n:][self.order]
+        self.status = self.sorted(course.status)
+        self._tie = course.tie
         # Only patients with several rows need telling apart.
-        self.patient = None if ids is None or times.start is None else self.sorted(ids).used().codes
+        self.patient = None if ids is None or course.start is None else self.sorted(ids).used().codes
         self._remembered: dict[Hashable, Any] = {}
 
     def __len__(self) -> int:
@@ -152,5 +153,5 @@ class Sample:
     def follow_up(self, horizon: float) -> FollowUp:
         return self.remember(
             ("follow-up", horizon),
-            lambda: cut_follow_up(self._grid, self._stop, self._start, self.status, horizon),
+            lambda: cut_follow_up(self._grid, self._stop, self._start, self.status, horizon, self._tie),
         )

@@ -3,7 +3,7 @@
 import difflib
 import threading
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -15,8 +15,10 @@ from centerwise._inputs import numbers
 from centerwise._inputs.formats import open_source
 from centerwise._inputs.formats.frames import from_values
 from centerwise._inputs.formats.source import name_key
-from centerwise._inputs.labels import Labels, factorize, lookalikes, natural_order
-from centerwise._runtime.arrays import Flags, Floats
+from centerwise._inputs.labels import Labels, factorize, label_text, lookalikes, natural_order
+from centerwise._inputs.missing_codes import ANY_COLUMN, declaring, holds_code
+from centerwise._inputs.suspects import likely_codes
+from centerwise._runtime.arrays import Flags, Floats, Ints
 from centerwise._runtime.messages import counted, listing, warn
 
 # Columns beyond this are read again when needed, so that wide files are not held twice.
@@ -31,6 +33,33 @@ class Table:
         self.label = self.source.label
         self._raw: dict[tuple[int, bool], pl.Series] = {}
         self.rows = 0
+        self.excluded = 0
+        self._kept: Ints | None = None
+        self._codes: dict[int, list[Any]] = {}
+        self._coded: dict[int, Flags] = {}
+
+    def declare_missing(self, codes: Mapping[str, list[Any]], exempt: Collection[str]) -> None:
+        """From now on these values are read as missing. Those for any column skip the `exempt` ones."""
+        skipped = {k for name in exempt for k in self._find(name)}
+        for name, values in codes.items():
+            everywhere = [k for k in range(len(self.source.names)) if k not in skipped]
+            for k in everywhere if name == ANY_COLUMN else self._find(name):
+                self._codes.setdefault(k, []).extend(values)
+
+    def coded_missing(self, name: str) -> Flags:
+        """The cells that are missing by a declared code, as opposed to empty."""
+        self.raw(name, as_label=True)
+        return self._coded.get(self.position(name), np.zeros(self.rows, dtype=bool))
+
+    def keep(self, rows: Flags) -> None:
+        """From now on the table has only these rows. Messages still count rows as the input does."""
+        kept = self._kept = np.flatnonzero(rows)
+        self.rows, self.excluded = len(kept), len(rows) - len(kept)
+        self._raw = {key: column.gather(kept) for key, column in self._raw.items()}
+        self._coded = {k: cells[kept] for k, cells in self._coded.items()}
+
+    def in_input(self, rows: Ints) -> Ints:
+        return rows if self._kept is None else self._kept[rows]
 
     def _find(self, name: str) -> list[int]:
         names = self.source.names
@@ -64,7 +93,8 @@ class Table:
                     for k, column in zip(
                         sorted(needed), self.source.read(sorted(needed), as_text), strict=True
                     ):
-                        self._raw[k, k in as_text] = self._plain(k, column)
+                        column = column if self._kept is None else column.gather(self._kept)
+                        self._raw[k, k in as_text] = self._without_codes(k, self._plain(k, column))
                         self.rows = len(column)
             columns = [self._raw[key] for key in keys]
             spare = [key for key in self._raw if key not in keys]
@@ -109,13 +139,32 @@ class Table:
             return column.cast(pl.Float64)
         return column
 
+    def _without_codes(self, position: int, column: pl.Series) -> pl.Series:
+        if position not in self._codes:
+            return column
+        named = self.source.value_labels.get(position, {})
+        coded = self._coded[position] = holds_code(column, self._codes[position], named)
+        return column.clone().scatter(np.flatnonzero(coded), None) if coded.any() else column
+
+    def point_out_codes(self, name: str, values: Floats) -> None:
+        """Warn of numbers that look like codes for "unknown"."""
+        named = self.source.value_labels.get(self.position(name), {})
+        for code in likely_codes(values, named):
+            text = label_text(code)
+            meaning = f", labelled {named[code]!r}," if code in named else ""
+            warn(
+                f"{self.label}: column {name!r} has the value {text}{meaning} in "
+                f"{self.where(values == code)}, far from the rest. It was used as a number. If it means "
+                f"unknown, declare it: {declaring(name, text)}."
+            )
+
     def raw(self, name: str, as_label: bool = False) -> pl.Series:
         return self.load([name], [name] if as_label else ())[0]
 
     def where(self, bad: Flags, cells: Any = None) -> str:
         """'3 rows (line 4: -1, ...)' for a message."""
         rows = np.flatnonzero(bad)
-        word, places = self.source.locate(rows[:5])
+        word, places = self.source.locate(self.in_input(rows[:5]))
         shown = [
             f"{word} {place}" + ("" if cells is None else f": {_show(cells[int(row)])}")
             for row, place in zip(rows, places, strict=False)
@@ -168,8 +217,11 @@ class Table:
                 shown |= numbers.marks_shown(cells)
         return shown
 
-    def labels(self, name: str, noun: str | None = None) -> Labels:
-        """Centers, ids and statuses, spelled as in the file. With a `noun`, doubtful ones get a warning."""
+    def labels(self, name: str, noun: str | None = None, kept: Collection[str] = ()) -> Labels:
+        """Centers, ids and statuses, spelled as in the file. With a `noun`, doubtful ones get a warning.
+
+        `kept` are words, in lower case, that are values even among numbers.
+        """
         labels = factorize(self.raw(name, as_label=True))
         if not labels.values or not isinstance(labels.values[0], str):
             if self.source.numbers_are_floats and all(
@@ -180,8 +232,9 @@ class Table:
         cells = numbers.tidy(pl.Series(labels.values))
         if cells.count() and int(numbers.could_be_number(cells).sum()) == cells.count():
             # Among numbers, NA marks a missing value; among words it can be a name.
+            pairs = zip(labels.values, cells.is_not_null(), strict=True)
             labels = labels.recoded(
-                [v if kept else None for v, kept in zip(labels.values, cells.is_not_null(), strict=True)]
+                [v if known or v.strip().casefold() in kept else None for v, known in pairs]
             )
         return self.trimmed(name, labels, noun)
 

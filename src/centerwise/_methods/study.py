@@ -9,6 +9,7 @@ import pandas as pd
 
 from centerwise._cox.newton import CONSTANT, WITHIN_STRATA, CoxFit
 from centerwise._errors import InputError
+from centerwise._inputs.course import Course
 from centerwise._inputs.design import Coding
 from centerwise._inputs.followup import TIE, FollowUp
 from centerwise._inputs.formula import Formula
@@ -38,26 +39,30 @@ class Study:
         """Without `comparing`, the data only meet a standard from elsewhere, and any amount will do."""
         limit = number("horizon", horizon, above=0)
         sample = records.sample(formulas, limit)
-        label = records.table.label
+        label, course = records.table.label, records.course
         if comparing and sample.count < 2:
             raise InputError(
                 f"{label} has only one center ({listing([sample.labels[j] for j in sample.present])}) in "
                 "column "
                 f"{records.roles.center!r}, so there is nothing to compare it with."
             )
-        if comparing and limit > (longest := float(np.nanmax(records.times.stop))) * (1 + TIE):
+        if comparing and limit > (longest := float(np.nanmax(course.stop[~course.outside]))) * (
+            1 + course.tie
+        ):
             raise InputError(
                 f"The horizon {limit:g} is past all follow-up in {label}: the longest is {longest:g}. "
-                f"Give a horizon up to that, in the unit of {records.roles.time!r}."
+                f"Give a horizon up to that, in the unit of {course.unit or records.roles.times[0]!r}."
             )
+        _warn_of_rounding(course, limit)
         return cls(records, sample, sample.follow_up(limit))
 
     def events(self, outcome: Outcome) -> Flags:
         happened = outcome.happened(self.follow.status)
         if not happened.any():
             raise InputError(
-                f"{self.records.table.label} has no events ({self.records.roles.event} = {outcome.label}) "
-                f"up to the horizon of {self.follow.horizon:g}, so centers cannot be compared."
+                f"{self.records.table.label} has no events ({listing(self.records.roles.events)} = "
+                f"{outcome.label}) up to the horizon of {self.follow.horizon:g}, so centers cannot be "
+                "compared."
             )
         return happened
 
@@ -79,7 +84,7 @@ class Study:
         notes, large = Notes([""] * self.sample.count), self.sample.sizes >= min_size
         notes.add(~large, f"fewer than {min_size} patients")
         longest = self.follow.times[self.follow.exit[self.sample.bounds[1:] - 1]]
-        short = longest < time - TIE * self.follow.horizon
+        short = longest < time - self.follow.tie * self.follow.horizon
         notes.add(short, lambda j: f"follow-up ends at {longest[j]:.4g}, short of {time:g}")
         return notes, large
 
@@ -133,6 +138,17 @@ class Study:
             "version": __version__,
         }
         return Context(measure, tuple(outcomes), options, info, self.records.table.source)
+
+
+def _warn_of_rounding(course: Course, horizon: float) -> None:
+    """Times rounded in the file can put the last day's events a hair past the horizon."""
+    near = np.flatnonzero((course.stop > horizon * (1 + course.tie)) & (course.stop < horizon * (1 + 1e-4)))
+    times, counts = np.unique(course.stop[near[course.status[near] > 0]], return_counts=True)
+    if len(times) == 1 and counts[0] > 1 and times[0] % 1 and not (course.stop == horizon).any():
+        warn(
+            f"{counts[0]:,} events at {times[0]:.10g} lie just past the horizon of {horizon:.10g}, and do "
+            "not count. If the difference is rounding, raise the horizon to that time."
+        )
 
 
 def refuse_several_rows(records: Records, method: str) -> None:

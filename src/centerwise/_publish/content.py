@@ -50,6 +50,8 @@ class Part:
         roles = self.info["cohort"]
         if not all(label_text(cause).isdigit() for cause in outcome.causes):
             return outcome.label
+        if isinstance(roles["event"], list):
+            return outcome.label
         if len(roles.get("causes", [])) > 1:
             return f"{roles['event']} = {outcome.label}"
         return "event" if roles["event"].casefold() == "status" else str(roles["event"])

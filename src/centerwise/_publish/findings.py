@@ -22,7 +22,7 @@ _UNITS = (("smr", "bayes", "srr"), ("rmst",), ("excess_incidence", "frailty"), (
 
 def time_unit(info: Mapping[str, Any]) -> str:
     """Never guessed from the values: only from dates, the user, or a column that names it."""
-    column = info["cohort"]["time"]
+    column = str(info["cohort"]["time"])
     named = re.search(r"(?<![a-z])(hour|day|week|month|year)s?(?![a-z])", column.casefold())
     return info["time_unit"] or (f"{named[1]}s" if named else "time units")
 

@@ -12,7 +12,14 @@ from centerwise._inputs.labels import label_text
 from centerwise._publish.content import Publication, View
 from centerwise._publish.findings import Findings, name_of
 from centerwise._publish.payload import payload
-from centerwise._publish.wording import SECOND_OPINION, WORDS, bayes_words, rule_words, words_for
+from centerwise._publish.wording import (
+    SECOND_OPINION,
+    WORDS,
+    bayes_words,
+    loss_sentence,
+    rule_words,
+    words_for,
+)
 from centerwise._version import __version__
 
 _ASSETS = files("centerwise._publish") / "assets"
@@ -115,6 +122,7 @@ def report_html(publication: Publication) -> str:
         info=info,
         title=info.get("title") or "How the centers compare",
         findings=findings,
+        loss=loss_sentence(info),
         words=WORDS,
         standouts={flag: findings.standouts(flag, 5) for flag in (WORSE, BETTER)},
         own=None if own is None else {flag: findings.of_center(own, flag) for flag in (WORSE, BETTER)},

@@ -15,7 +15,7 @@ _KEYS = ("center", "cause", "time", "n", "decile")
 _CENSORING = ["censored", "censoring_ratio", "censoring_p_value", "completeness"]
 # Means of covariates are counts in disguise, and the CUSUM's grid of sizes ends at real centers' sizes.
 _WITHHELD = ("case_mix", "limits")
-_COUNTS = ("rows", "patients", "events", "dropped_rows")
+_COUNTS = ("rows", "patients", "events", "dropped_rows", "excluded_rows")
 
 
 def _small(counts: Any, least: int) -> Flags:
@@ -152,6 +152,8 @@ def _info(info: dict[str, Any], least: int, has_rare_cause: bool) -> dict[str, A
     for name in ("dropped_by_column", "events_by_cause"):
         if name in info:
             changed[name] = {key: shown(count) for key, count in info[name].items()}
+    if any(0 < count < least for count in info["row_counts"].values()):
+        changed["row_counts"] = dict.fromkeys(info["row_counts"], "withheld")
     # A total beside its large parts would give the small one.
     if has_rare_cause and isinstance(changed["events"], int):
         changed["events"] = "an undisclosed number of"

@@ -200,6 +200,22 @@ _MULTIPLICITIES = {
 }
 
 
+def loss_sentence(info: Mapping[str, Any]) -> str:
+    """Empty unless over 5% of the rows were lost to missing values."""
+    incomplete, analysed = (info["row_counts"][name] for name in ("incomplete", "analysed"))
+    if (
+        isinstance(incomplete, str)
+        or isinstance(analysed, str)
+        or incomplete <= 0.05 * (incomplete + analysed)
+    ):
+        return ""
+    return (
+        f"{incomplete / (incomplete + analysed):.0%} of the rows ({incomplete:,} of "
+        f"{incomplete + analysed:,}) were left out for missing values, so these results may not hold for "
+        "all patients."
+    )
+
+
 def rule_words(info: Mapping[str, Any]) -> str:
     null, allowance = _NULLS[info["null"]], _MULTIPLICITIES[info["multiplicity"]]
     return f"each center is tested against {null} at the {100 * (1 - info['level']):.3g}% level{allowance}"

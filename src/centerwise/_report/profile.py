@@ -9,7 +9,7 @@ from typing import Any
 from centerwise._errors import CenterwiseError, InputError
 from centerwise._inference.flags import MULTIPLICITIES
 from centerwise._inference.nulls import NULLS
-from centerwise._inputs.cohort import Cohort, records_of
+from centerwise._inputs.cohort import Cohort, cohort_of, records_of
 from centerwise._inputs.formats.source import path_of
 from centerwise._inputs.records import Records
 from centerwise._inputs.status import Outcome
@@ -95,7 +95,7 @@ def profile(
         frailty_interval: The `interval` of `frailty`.
         dependent: From here to `resamples`, the arguments are those of `cusum`.
         title: The report's heading.
-        time_unit: The word for one unit of time, such as "days".
+        time_unit: As in `Cohort`.
         suppress: From here to `key`, as in `.save()`; they also govern `.centers` and `.summary()`.
     """
     with public_call(progress):
@@ -109,6 +109,9 @@ def profile(
             records_of(cohort),
             Disclosure(suppress, anonymize, only, key),
         )
+        if time_unit is not None:
+            records = records.in_unit(str(time_unit))
+            cohort = cohort_of(records)
         outcomes = records.causes.each() if cause is None else [records.causes.select(cause)]
         study = Study.open(records, horizon, [records.adjust])
         if only is not None:
@@ -173,8 +176,6 @@ def profile(
         events = {parts[0].outcome_name(o): int(o.happened(study.follow.status).sum()) for o in outcomes}
         named = {part.name: [outcome.label for outcome in part.outcomes] for part in parts}
         context = study.context(MEASURE, outcomes, options, events_by_cause=events, causes_by_table=named)
-        if time_unit is not None:
-            context.options["time_unit"] = context.info["time_unit"] = str(time_unit)
         if cause is None:
             context.options.pop("cause", None)
         return Profile(context, results, parts, skipped, disclosure)

@@ -12,6 +12,7 @@ from centerwise._inference.flags import BETTER, WORSE
 from centerwise._publish.content import Part, Publication, Skipped
 from centerwise._publish.disclosure import Disclosure
 from centerwise._publish.findings import Findings
+from centerwise._publish.wording import loss_sentence
 from centerwise._results.base import Context, Result
 
 if TYPE_CHECKING:
@@ -45,6 +46,7 @@ class Profile(Result):
         findings = Findings(self._shown)
         lines = [
             findings.who(),
+            *filter(None, [loss_sentence(self._info)]),
             *(
                 filter(None, (findings.headline(), findings.others(), findings.chance()))
                 if findings.views

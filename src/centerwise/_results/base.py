@@ -21,6 +21,7 @@ from centerwise._plots.style import Measure
 from centerwise._publish.content import Part, Publication
 from centerwise._publish.disclosure import Disclosure
 from centerwise._publish.figures import FORMATS, check_formats
+from centerwise._publish.wording import loss_sentence
 from centerwise._runtime.messages import counted, public_call
 from centerwise._runtime.options import choice
 
@@ -205,6 +206,8 @@ class Result(Immutable):
         sizes = f"{counted(info['patients'], 'patient')} in {counted(info['centers'], 'center')}"
         dropped = f"; {counted(info['dropped_rows'], 'row')} dropped" if info["dropped_rows"] else ""
         lines = [self._title(), f"{sizes}, {counted(info['events'], 'event')}{dropped}"]
+        if loss := loss_sentence(info):
+            lines.append(loss)
         if "flag" not in centers:
             return lines
         keys = [name for name in ("cause", "time") if name in centers and centers[name].nunique() > 1]

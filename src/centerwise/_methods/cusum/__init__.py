@@ -141,7 +141,8 @@ def cusum(
         given = stored | {"end": None if end is None else job.clock.text(last), "level": level}
         given |= {"history": path_of(history), "reference": path_of(reference)}
         context = job.study.context(MEASURE, [job.outcome], given, **facts)
-        roles = replace(records.roles, adjust=mortality.formula)
+        # Later months have later cut-offs.
+        roles = replace(records.roles, adjust=mortality.formula, closing=None)
         standard = saved or Standard(
             roles=roles,
             options=stored,

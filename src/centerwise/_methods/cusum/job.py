@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from centerwise._errors import InputError
+from centerwise._inputs.calendar import read_moment
 from centerwise._inputs.formula import column_formula
 from centerwise._inputs.history import History, Spells, spells
 from centerwise._inputs.records import Records
@@ -27,11 +28,11 @@ class Job:
 
     def __init__(self, records: Records, options: Options, history: object, saved: Standard | None) -> None:
         refuse_several_rows(records, "cusum")
-        if records.times.entry is None:
+        if (calendar := records.course.calendar) is None:
             raise InputError(
                 "The CUSUM needs each patient's calendar entry: give the Cohort entry=... (--entry)."
             )
-        self.options, self.saved = options, saved
+        self.options, self.saved, scale = options, saved, calendar.scale()
         self.outcome: Outcome = records.causes.select(options.cause, options.dependent)
         removal = records.causes.codes(options.dependent, "dependent")
         adjust = records.formula(saved.mortality.formula) if saved else records.adjust
@@ -65,9 +66,14 @@ class Job:
         self.clock = (
             saved.clock
             if saved
-            else Clock(float(options.step or 1), records.times.dated, options.step is None)
+            else Clock(float(options.step or 1 / scale), calendar.dated, options.step is None, scale)
         )
-        if self.clock.dated != records.times.dated:
+        self.clock = replace(self.clock, tie=records.course.tie)
+        if self.clock.dated == calendar.dated and self.clock.scale != scale:
+            raise InputError(
+                "The reference was fitted with another time_unit (--time-unit); give the same here."
+            )
+        if self.clock.dated != calendar.dated:
             raise InputError(
                 f"The reference was fitted with entry as {'dates' if self.clock.dated else 'numbers'}; give "
                 "the same here."
@@ -83,7 +89,7 @@ class Job:
         died = self.outcome.happened(follow.status) if saved else study.events(self.outcome)
         steps = saved.mortality.hazard.shape[1] if saved else int(horizon) + 1
         self.course = models.Course(np.minimum(last, steps - 1), died, np.isin(follow.status, removal), steps)
-        self.entry: Ints = self.clock.round_up(study.sample.sorted(records.times.entry))
+        self.entry: Ints = self.clock.on_calendar(study.sample.sorted(calendar.entry))
 
     def _open_history(self, records: Records, history: object, weighted: bool) -> History | None:
         if history is not None and not weighted:
@@ -119,7 +125,11 @@ class Job:
         defaults = self.entry.min(), (self.entry + self.course.last).max()
         for name, value, default in zip(("begin", "end"), (self.options.begin, end), defaults, strict=True):
             bounds.append(
-                int(default if value is None else clock.round_up(np.array([clock.read(name, value)]))[0])
+                int(
+                    default
+                    if value is None
+                    else clock.on_calendar(np.array([read_moment(name, value, clock.dated)]))[0]
+                )
             )
         if bounds[0] > min(bounds[1], defaults[1]) or bounds[1] < defaults[0]:
             span = f"{clock.text(int(defaults[0]))} to {clock.text(int(defaults[1]))}"

@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from centerwise._errors import InputError
+from centerwise._inputs.calendar import days_in
 from centerwise._inputs.design import Coding
 from centerwise._inputs.formula import Formula
-from centerwise._inputs.records import Roles
+from centerwise._inputs.roles import Roles
 from centerwise._methods.cusum.clock import Clock, check_steps
 from centerwise._methods.cusum.limits import Limits
 from centerwise._publish.tables import jsonable
@@ -186,10 +187,12 @@ def _restored(content: dict[str, Any]) -> Standard:
     if not content["mortality"]:
         raise ValueError("it has no mortality model")
     table = np.array(content["limits"]["table"], dtype=float).reshape(-1, 6)
+    roles = Roles(**content["cohort"])
+    scale = days_in(roles.time_unit) if content["dated"] else 1.0
     return Standard(
-        roles=Roles(**content["cohort"]),
+        roles=roles,
         options=content["options"],
-        clock=Clock(float(content["options"]["step"]), content["dated"]),
+        clock=Clock(float(content["options"]["step"]), content["dated"], scale=scale),
         varying=content["varying"],
         mortality=Model.restored(content["mortality"], steps),
         dependent=Model.restored(content["dependent"], steps) if content["dependent"] else None,
