@@ -132,13 +132,12 @@ def _high_codes(distinct: Floats, counts: Ints, labelled: Flags) -> list[float]:
         beside_nines = any(_is_nines(other) and other < 1.5 * code for other in run)
         if code <= 0 or not (labelled[cut] or _is_near_nines(code) or _is_nines(code) or code in (7, 8)):
             break
-        if not (labelled[cut] or beside_nines):
-            # A lone 88 or 98 is often a measurement, so it has to be much further out.
-            if code in (7, 8) or distinct[cut - 1] > code / 3:
-                continue
-        if code <= 9 and not labelled[cut] and not _is_short_scale(distinct[:cut]):
+        # A lone 88 or 98 is often a measurement, so it has to be much further out.
+        if not (labelled[cut] or beside_nines) and (code in (7, 8) or distinct[cut - 1] > code / 3):
             continue
         rows = int(counts[cut:][run < 1.5 * code].sum())
+        if code <= 9 and not labelled[cut] and not _digit_could_be_code(rows, distinct[:cut]):
+            continue
         if _stands_apart(code, rows, distinct[:cut], counts[:cut]):
             found = run.tolist()
     return found
@@ -146,10 +145,9 @@ def _high_codes(distinct: Floats, counts: Ints, labelled: Flags) -> list[float]:
 
 def _low_codes(distinct: Floats, counts: Ints, labelled: Flags) -> list[float]:
     cut = int(np.searchsorted(distinct, 0))
-    if 0 < cut < len(distinct):
-        if all(labelled[k] or _spelled_as_code(distinct[k]) for k in range(cut)):
-            if _negatives_are_codes(distinct, counts, cut):
-                return [float(value) for value in distinct[:cut]]
+    only_codes = all(labelled[k] or _spelled_as_code(distinct[k]) for k in range(cut))
+    if 0 < cut < len(distinct) and only_codes and _negatives_are_codes(distinct, counts, cut):
+        return [float(value) for value in distinct[:cut]]
     # The column has real negative values, so a code must lie well below them.
     mirrored = _high_codes(-distinct[::-1], counts[::-1], labelled[::-1])
     return [-value for value in mirrored if value > 4]
@@ -157,41 +155,47 @@ def _low_codes(distinct: Floats, counts: Ints, labelled: Flags) -> list[float]:
 
 def _negatives_are_codes(distinct: Floats, counts: Ints, cut: int) -> bool:
     """Whether the first `cut` values, which are the only negative ones, are foreign to the column."""
-    if -distinct[0] in distinct[cut:] and distinct[-1] == -distinct[0]:
+    if distinct[-1] == -distinct[0]:
         # A scale such as -1, 0, 1 is balanced, unless its negative end is rare.
-        return len(distinct) == 3 and distinct[1] == 0 and bool(counts[0] < 0.5 * counts[1:].min())
-    if counts[cut:].sum() < _TAIL:
+        return distinct.tolist() == [-1, 0, 1] and bool(counts[0] < 0.15 * counts.sum())
+    if counts[cut:].sum() < 2 * _TAIL:
         return bool(distinct[cut - 1] <= -9)
     if distinct[cut - 1] <= -7 or distinct[cut] > 0:
         return True
-    # Whole numbers that thin out towards zero may well go on to -1.
     if cut > 1 or distinct[0] != -1:
         return False
-    return bool(counts[0] > 2 * counts[1] + 2 or counts[1] > max(0.15 * counts.sum(), 3 * counts[0]))
+    # Whole numbers that thin out towards zero may well go on to -1.
+    piled_up = counts[0] > 2 * counts[1] + 2
+    starts_at_zero = counts[1] >= counts[2] and counts[1] > max(3 * counts[0], 0.1 * counts.sum())
+    return bool(piled_up or starts_at_zero or (distinct % 1 != 0).any())
 
 
-def _is_short_scale(distinct: Floats) -> bool:
-    """Whole numbers such as 0/1 or 1 to 5, the only company in which a single digit can be a code."""
-    whole = bool((distinct % 1 == 0).all())
-    return whole and (distinct[-1] <= 1 or bool((np.diff(distinct) == 1).any()))
+def _digit_could_be_code(rows: int, rest: Floats) -> bool:
+    """A 9 is a code on a short scale such as 0/1 or 1 to 5, or when it repeats far above decimals."""
+    if (rest % 1 != 0).any():
+        return bool(rows >= 3 and rest[-1] < 4.5)
+    return bool(rest[-1] <= 1 or (np.diff(rest) == 1).any())
 
 
 def _stands_apart(code: float, rows: int, distinct: Floats, counts: Ints) -> bool:
     """Whether `rows` values at `code` are too far above the rest to be its tail."""
-    gap = code - distinct[-1]
+    highest = distinct[-1]
+    gap = code - highest
     if gap < max(3, 0.11 * code) or (rows < 3 and gap < 0.25 * code):
         return False
-    if len(distinct) > 1 and gap <= 1.5 * (distinct[-1] - distinct[-2]) and rows < 3:
-        return False
+    # Doses such as 10, 50 and 99 have gaps of their own.
     if 1 < len(distinct) <= _TAIL and gap <= np.diff(distinct).max():
         return False
-    tail = np.repeat(distinct[-_TAIL:], np.minimum(counts[-_TAIL:], _TAIL))[-_TAIL:]
+    # The longer the code, the less likely that a measurement hits it by chance.
+    if highest < code / 8 or (code > 900 and highest < 0.4 * code):
+        return True
+    size = int(np.clip(counts.sum() // 4, 2, _TAIL))
+    tail = np.repeat(distinct[-size:], np.minimum(counts[-size:], size))[-size:]
     # On a log scale even a skewed laboratory value thins out at a steady pace.
     shift = 1 - min(distinct[0], 0)
-    tail = tail[tail >= np.median(tail)] if counts.sum() < 3 * _TAIL else tail
     logs = np.log(tail + shift)
     pace = max(float(np.mean(logs - logs[0])), 0.02)
-    return bool(rows * (np.log(code + shift) - logs[-1]) / pace > _SURPRISE or distinct[-1] < code / 8)
+    return bool(rows * (np.log(code + shift) - logs[-1]) / pace > _SURPRISE)
 
 
 def _could_be_placeholder(day: float) -> bool:
