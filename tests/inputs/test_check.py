@@ -177,6 +177,15 @@ def test_an_unknown_status_is_never_a_cause(tmp_path, statuses, flags):
     assert "Patients:" in run_suggestion(printed, TIME="20", EVENT_VALUES="2")
 
 
+def test_one_unreadable_column_does_not_hide_the_others(tmp_path):
+    data = patients()
+    data.insert(0, "visits", [[1, 2]] * len(data))
+    data.to_parquet(tmp_path / "extract.parquet")
+    printed = command("check", tmp_path / "extract.parquet").stdout
+    assert "column 'visits' holds" in printed
+    assert "--center center --event status --time time" in suggestion(printed)
+
+
 def test_the_suggestion_keeps_the_reading_options(tmp_path):
     assert "--encoding latin-1" in suggestion(checked(tmp_path, patients(), "--encoding", "latin-1"))
 

@@ -1,6 +1,7 @@
 """Describe each column of a table, before any has been given a role."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -19,7 +20,7 @@ from centerwise._inputs.suspects import likely_codes, means_unknown, placeholder
 from centerwise._inputs.table import Table
 from centerwise._runtime.arrays import Flags, Floats
 
-NUMBER, TEXT, MIXED = "number", "text", "numbers and text"
+NUMBER, TEXT, MIXED, UNREADABLE = "number", "text", "numbers and text", "unreadable"
 DATE, UNCLEAR_DATE = "date", "date (order unclear)"
 _MOST_STATUSES = 12
 
@@ -31,6 +32,7 @@ class Column:
     values: Labels
     points: Floats  # each of the values as a number or as days since 1970; NaN where it is neither
     value_labels: Mapping[float, str]
+    refusal: str | None = None  # why the column is unreadable
 
     @property
     def distinct(self) -> int:
@@ -151,19 +153,21 @@ def _read(table: Table, name: str) -> tuple[str, Floats | Labels | None]:
 def survey(table: Table) -> list[Column]:
     columns = []
     for batch in table.batches([name for name in table.source.names if name]):
-        try:
+        # One bad column must not hide the others, so after a refusal each is read by itself.
+        with suppress(InputError):
             table.load(batch)
-        except InputError:
-            # One column of an unusable type must not hide the others; a damaged file still stops here.
-            if not table.rows:
-                raise
-        for name in batch:
-            try:
-                columns.append(describe(table, name))
-            except InputError:
-                nothing = Labels(np.full(table.rows, -1), [])
-                columns.append(Column(name, "unreadable", nothing, np.zeros(0), {}))
+        columns += [_describe_or_excuse(table, name) for name in batch]
     return columns
+
+
+def _describe_or_excuse(table: Table, name: str) -> Column:
+    try:
+        return describe(table, name)
+    except InputError as error:
+        if repr(name) not in str(error):
+            # The fault is the file's, and every other column would meet it too.
+            raise
+        return Column(name, UNREADABLE, Labels(np.zeros(0, dtype=np.int64), []), np.zeros(0), {}, str(error))
 
 
 def column_table(columns: list[Column]) -> pd.DataFrame:

@@ -12,6 +12,7 @@ from centerwise._runtime.messages import counted, listing
 def findings(columns: list[Column], guess: Guess) -> dict[str, list[str]]:
     """Sentences under their headings. A heading with nothing to say is left out."""
     sections = {
+        "Columns that cannot be read": [column.refusal for column in columns if column.refusal],
         'Likely codes for "unknown"': _codes(columns, guess),
         "Dates": _placeholders(columns, guess) + _entry_and_exit(guess),
         "Outcome": _status(columns, guess) + _pairs(guess) + _repeats(guess),

@@ -31,8 +31,8 @@ def concerns(records: Records, info: Mapping[str, Any], warnings: Sequence[str])
     if rows["incomplete"] > _MANY_LOST * wanted:
         found.append(
             f"{rows['incomplete']:,} of {wanted:,} rows ({rows['incomplete'] / wanted:.1%}) would be dropped "
-            "for missing values. If they differ from the rest, the comparison is biased. Leave out the "
-            "covariates that are often missing, or keep their rows with --missing indicator."
+            "for missing values. If they differ from the rest, the comparison is biased. Where a "
+            "covariate is the cause, leave it out, or keep its rows with --missing indicator."
         )
     for name, categorical in records.adjust.columns():
         if doubt := _doubt(records, name, categorical):

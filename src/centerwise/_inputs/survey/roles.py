@@ -42,6 +42,7 @@ class Guess:
 
 
 def guess_roles(columns: list[Column]) -> Guess:
+    columns = [column for column in columns if not column.refusal]
     center = _best(filter(_could_be_center, columns), names.center_rank)
     others = [column for column in columns if column is not center]
     pairs = find_pairs(others)
