@@ -1,11 +1,9 @@
 """From a text file's bytes to UTF-8 with plain line ends."""
 
 import codecs
-import gzip
-from pathlib import Path
+import re
 
 from centerwise._errors import InputError
-from centerwise._runtime.memory import available_memory, require_memory
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -15,26 +13,12 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 MIXED = "utf-8 with stray bytes in cp1252"
+FORMATS = "CSV, TSV, gzip, zip, Parquet, Feather, xlsx, xls, sas7bdat, xpt, dta, sav, rds, RData"
 _PIECE = 1 << 24
-# The text and its parsed columns are held together.
-_WORKING_COPIES = 2.5
-_FIX = "Export only the columns that are needed, or save it as Parquet."
-
-
-def read_bytes(path: Path) -> bytes:
-    with path.open("rb") as stream:
-        packed = stream.read(2) == b"\x1f\x8b"
-    if not packed:
-        require_memory(_WORKING_COPIES * path.stat().st_size, f"Reading {path.name}", _FIX)
-        return path.read_bytes()
-    # Measure first: a small archive can unpack to more than the machine has.
-    size, room = 0, available_memory()
-    with gzip.open(path) as unpacked:
-        while _WORKING_COPIES * size <= room and (piece := unpacked.read(_PIECE)):
-            size += len(piece)
-        require_memory(_WORKING_COPIES * size, f"Unpacking just the start of {path.name}", _FIX)
-        unpacked.seek(0)
-        return unpacked.read(size)
+_MARKUP = re.compile(
+    rb"\s*(<(!doctype|!--|\?xml|html|head|meta|body|style|div|table)|mime-version:)", re.IGNORECASE
+)
+_MARKUP_TABLE = re.compile(rb"<(\w+:)?(tr|row)[\s>]", re.IGNORECASE)
 
 
 def _is_utf8(data: bytes) -> bool:
@@ -72,12 +56,18 @@ def _decode(data: bytes, encoding: str) -> str:
     return data.decode(errors="surrogateescape").translate(strays)
 
 
+def _not_text(label: str) -> InputError:
+    return InputError(f"{label} is not a text file or any other format that centerwise reads ({FORMATS}).")
+
+
 def to_utf8(data: bytes, encoding: str, label: str) -> bytes:
     if encoding == MIXED or codecs.lookup(encoding).name != "utf-8" or not _is_utf8(data):
         try:
             data = _decode(data, encoding).encode()
         except UnicodeError as error:
             line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            if b"\0" in data and not encoding.lower().startswith(("utf-16", "utf-32")):
+                raise _not_text(label) from None
             raise InputError(
                 f"{label}, line {line}: the bytes are not {encoding} text. If this is a text file, pass "
                 "its encoding (--encoding, or cw.File(path, encoding=...))."
@@ -87,9 +77,11 @@ def to_utf8(data: bytes, encoding: str, label: str) -> bytes:
     if data.endswith((b"\x1a", b"\0")):  # end-of-file marks and padding from old exporters
         data = data.rstrip(b"\x1a\0")
     if b"\0" in data:
+        raise _not_text(label)
+    if _MARKUP.match(data) and _MARKUP_TABLE.search(data):
         raise InputError(
-            f"{label} is not a text file or any other format that centerwise reads (CSV, TSV, gzip, "
-            "Parquet, Feather, xlsx, sas7bdat, xpt, dta, sav)."
+            f"{label} is a web page (HTML or XML), not a workbook or a CSV file. Open it in Excel, and "
+            "save it as .xlsx or CSV."
         )
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")

@@ -12,17 +12,22 @@ import polars as pl
 from numpy.typing import NDArray
 
 from centerwise._errors import InputError
-from centerwise._inputs.formats.decoding import detect_encoding, read_bytes, to_utf8
+from centerwise._inputs.formats.compression import read_bytes
+from centerwise._inputs.formats.decoding import detect_encoding, to_utf8
+from centerwise._inputs.formats.footer import TAIL_ROWS, find_footer, footer_notice
 from centerwise._inputs.formats.header import HEAD_ROWS, find_header, names_found
 from centerwise._inputs.formats.source import File, FileSource
+from centerwise._inputs.formats.swapped_dates import refuse_swapped_dates
 from centerwise._runtime.arrays import Ints
 from centerwise._runtime.jit import kernel
-from centerwise._runtime.messages import counted, listing, warn
+from centerwise._runtime.messages import counted, listing
 
 MAX_COLUMNS = 20_000
-_HEAD_BYTES = 1 << 22
+_HEAD_BYTES, _TAIL_BYTES = 1 << 22, 1 << 20
 _SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "pipe", ",": "comma"}
 _PLAIN_NUMBER = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_QUOTED_WORDS = re.compile(r'"[^"]*"( "[^"]*"){2,}')
+_ID_NAME = re.compile(r"id|no$|num|nr$|key|mrn|patient|subject|record|case", re.IGNORECASE)
 _COMMA_NUMBER = re.compile(r"\s*[-+]?[\d.]*\d,\d+\s*")
 
 
@@ -59,7 +64,24 @@ def _choose_separator(lines: Sequence[str], wanted: Collection[str]) -> str:
         widths = Counter(len(row) for row in rows if len(row) > 1)
         return max(names_found(row, wanted) for row in rows), max(widths.values(), default=0)
 
+    if _QUOTED_WORDS.fullmatch(lines[0]):  # the default of R's write.table
+        return " "
     return max(_SEPARATORS, key=merit)
+
+
+def _starts_with_row_names(header: Sequence[str], rows: Sequence[Sequence[str]], quoted: bool) -> bool:
+    """R's write.table puts a name before each row, and no cell for it in the header."""
+    if len(rows) < 2 or not header or any(len(row) != len(header) + 1 for row in rows):
+        return False
+    if not any(row[-1].strip() for row in rows):  # just a trailing separator
+        return False
+    if len({row[0] for row in rows}) < len(rows):
+        return False
+    if quoted:
+        return True
+    # Bare numbers could as well be the ids that the header starts with, and the extra cell a later one.
+    second_repeats = len({row[1] for row in rows}) < len(rows)
+    return all(row[0].isdigit() for row in rows) and not (_ID_NAME.search(header[0]) and second_repeats)
 
 
 class Delimited(FileSource):
@@ -73,7 +95,7 @@ class Delimited(FileSource):
         self._unread: bytes | None = data
         self._lines: Ints | None = None
         if "cp1252" in self._encoding and not file.encoding:
-            warn(
+            self.notices.append(
                 f"{self.label} is not UTF-8, so it was read as {self._encoding} (Western European Windows). "
                 "If names look wrong, pass its encoding."
             )
@@ -92,7 +114,10 @@ class Delimited(FileSource):
         rows = _split_lines(lines, self._separator)
         self._skip = find_header(rows, wanted)
         self._offset = sum(len(line) + 1 for line in raw[: self._skip])
-        self.set_names(next(self._records(data))[1])
+        header = next(self._records(data))[1]
+        self._find_end(data, sum(bool(name.strip()) for name in header))
+        self._find_row_names(data, header)
+        self.set_names(["", *header] if self._row_names else header)
         sample = [row for row in rows[self._skip + 1 :] if len(row) == len(self.names)]
         commas = any(_COMMA_NUMBER.fullmatch(cell) for row in sample for cell in row)
         # Only a guess of which columns to try as numbers first: every cell still has to agree.
@@ -107,6 +132,38 @@ class Delimited(FileSource):
         )
         if self._skip:
             self.assumed["header"] = f"line {self._skip + 1}"
+
+    def _find_end(self, data: bytes, width: int) -> None:
+        """Where the rows of data stop, and totals or footnotes begin."""
+        self._end = len(data)
+        start = max(self._offset, len(data) - _TAIL_BYTES)
+        # The first piece is the header, or part of a line.
+        raw = data[start:].split(b"\n")[1:][-TAIL_ROWS:]
+        try:
+            rows = _split_lines([line.decode(errors="ignore") for line in raw], self._separator)
+        except csv.Error:
+            return
+        footer = find_footer(rows, width)
+        # An odd number of quotes marks the end of a cell that spans lines.
+        if not footer or any(raw[k].count(b'"') % 2 for k in footer):
+            return
+        self._end -= len(b"\n".join(raw[footer[0] :]))
+        first_line = data.count(b"\n", 0, self._end) + 1 - footer[0]
+        self.notices.append(footer_notice(self.label, "line", {first_line + k: rows[k] for k in footer}))
+
+    def _find_row_names(self, data: bytes, header: Sequence[str]) -> None:
+        raw = data[self._offset : min(self._end, self._offset + _TAIL_BYTES)].split(b"\n")[1:-1][:HEAD_ROWS]
+        lines = [line.decode(errors="ignore") for line in raw if line.strip()]
+        quoted = all(line.startswith('"') for line in lines)
+        self._row_names = _starts_with_row_names(header, _split_lines(lines, self._separator), quoted)
+        if self._row_names:
+            self.assumed["first column"] = "row names"
+        if self._row_names and not quoted:
+            self.notices.append(
+                f"{self.label}: the rows have one cell more than the header, so the first was taken for a "
+                "row name, as R writes them. If it is another column that has no name, add its name to the "
+                "header."
+            )
 
     def _records(self, data: bytes) -> Iterator[tuple[int, list[str]]]:
         """The header and each record, with the line on which it starts."""
@@ -133,10 +190,22 @@ class Delimited(FileSource):
             ) from None
 
     def read(self, positions: Sequence[int], as_text: Collection[int]) -> list[pl.Series]:
+        self.give_notices()
+        columns = self._read_columns(positions, as_text)
+        for k, column in zip(positions, columns, strict=True):
+            if k not in as_text:
+                refuse_swapped_dates(self, k, column)
+        return columns
+
+    def _read_columns(self, positions: Sequence[int], as_text: Collection[int]) -> list[pl.Series]:
         with self.reading("delimited text"):
             data, self._unread = self._unread, None
             if data is None:
                 data = to_utf8(read_bytes(self.path), self._encoding, self.label)
+            data = data[: self._end]
+            if self._row_names:
+                # An empty first name makes the header as wide as the rows.
+                data = b'%s""%s%s' % (data[: self._offset], self._separator.encode(), data[self._offset :])
             body = np.frombuffer(data, dtype=np.uint8)[self._offset :]
             while len(body) > 1 and body[-1] == body[-2] == 10:
                 body = body[:-1]

@@ -11,7 +11,9 @@ import pandas as pd
 import polars as pl
 
 from centerwise._errors import InputError
+from centerwise._inputs.formats.extensions import storage_of
 from centerwise._inputs.formats.source import File, FileSource, Source
+from centerwise._inputs.formats.swapped_dates import refuse_swapped_dates
 from centerwise._runtime.memory import require_memory
 
 
@@ -31,6 +33,8 @@ def from_values(values: Sequence[Any]) -> pl.Series:
 
 
 def _from_pandas(column: "pd.Series[Any]") -> pl.Series:
+    if isinstance(column.dtype, pd.ArrowDtype) and hasattr(column.dtype.pyarrow_dtype, "storage_type"):
+        return pl.DataFrame(column.to_frame("cells").reset_index(drop=True)).to_series()
     # Converted by hand, because polars needs pyarrow for anything but plain numpy columns.
     if isinstance(column.dtype, pd.DatetimeTZDtype):
         column = column.dt.tz_localize(None)
@@ -46,6 +50,13 @@ def _from_pandas(column: "pd.Series[Any]") -> pl.Series:
         codes, values = column.factorize()
     distinct = from_values([*values.tolist(), None])
     return distinct.gather(np.where(codes < 0, len(values), codes.astype(np.int64)))
+
+
+def _checked(source: Source, positions: Sequence[int], columns: Sequence[pl.Series]) -> list[pl.Series]:
+    plain = [storage_of(source, k, column) for k, column in zip(positions, columns, strict=True)]
+    for k, column in zip(positions, plain, strict=True):
+        refuse_swapped_dates(source, k, column)
+    return plain
 
 
 class Frame(Source):
@@ -81,9 +92,9 @@ class Frame(Source):
     def read(self, positions: Sequence[int], as_text: Collection[int]) -> list[pl.Series]:
         self._used.update(positions)
         if isinstance(self._frame, pl.DataFrame):
-            return [self._frame.to_series(k) for k in positions]
+            return _checked(self, positions, [self._frame.to_series(k) for k in positions])
         try:
-            return [_from_pandas(self._frame.iloc[:, k]) for k in positions]
+            return _checked(self, positions, [_from_pandas(self._frame.iloc[:, k]) for k in positions])
         except TypeError as error:
             raise InputError(
                 f"A column of the table holds neither numbers, dates nor text ({error})."
@@ -132,4 +143,4 @@ class Columnar(FileSource):
             "Use fewer rows or a larger machine.",
         )
         with self.reading(self._kind):
-            return self._scan().select(pl.nth(positions)).collect().get_columns()
+            return _checked(self, positions, self._scan().select(pl.nth(positions)).collect().get_columns())

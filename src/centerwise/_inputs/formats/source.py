@@ -15,7 +15,7 @@ import polars as pl
 
 from centerwise._errors import InputError
 from centerwise._runtime.arrays import Ints
-from centerwise._runtime.messages import listing
+from centerwise._runtime.messages import listing, warn
 from centerwise._runtime.options import choice
 
 _SEPARATOR_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|", "space": " "}
@@ -26,7 +26,8 @@ class File:
     """A data file, with the reading options that the file itself does not settle.
 
     `decimal` is "." or ","; `date_format` is a strptime pattern such as "%d/%m/%Y"; `sheet` is a
-    worksheet's name, or its position counted from 1.
+    worksheet, a data frame in an R file or a file in a zip archive, by name or by position counted
+    from 1; `catalog` is the SAS format catalog (.sas7bcat) that holds a SAS file's value labels.
     """
 
     path: str | os.PathLike[str]
@@ -36,9 +37,14 @@ class File:
     decimal: str | None = None
     date_format: str | None = None
     sheet: str | int | None = None
+    catalog: str | os.PathLike[str] | None = None
 
     def __post_init__(self) -> None:
         choice("decimal", self.decimal, (None, ".", ","))
+        if self.catalog is not None:
+            if not isinstance(self.catalog, str | os.PathLike):
+                raise InputError(f"catalog must be the path of a .sas7bcat file, not {self.catalog!r}.")
+            object.__setattr__(self, "catalog", os.fspath(self.catalog))  # a run's record is JSON
         if self.separator is not None:
             mark = _SEPARATOR_NAMES.get(self.separator, self.separator)
             if len(mark) != 1 or not mark.isascii() or mark in '"\r\n':
@@ -50,6 +56,10 @@ class File:
                 "a".encode(self.encoding)
             except (LookupError, ValueError):
                 raise InputError(f"Unknown encoding {self.encoding!r}. Try utf-8 or cp1252.") from None
+
+
+class UnusableColumn(Exception):
+    """A problem and its fix, from code that does not know the column's name."""
 
 
 class Source(ABC):
@@ -65,7 +75,8 @@ class Source(ABC):
 
     def __init__(self) -> None:
         self.assumed: dict[str, str] = {}
-        self.value_labels: dict[int, dict[float, str]] = {}
+        self.value_labels: dict[int, dict[Any, str]] = {}  # by code, which is a number or text
+        self.column_labels: dict[int, str] = {}  # the file's own descriptions of its variables
         self.categories: dict[int, list[object]] = {}  # columns declared categorical, with their order
 
     @abstractmethod
@@ -84,6 +95,14 @@ class Source(ABC):
         """How a user would count to these rows."""
         return "row", rows + 1
 
+    @contextmanager
+    def column_named(self, position: int) -> Iterator[None]:
+        try:
+            yield
+        except UnusableColumn as error:
+            problem, fix = error.args
+            raise InputError(f"{self.label}: column {self.names[position]!r} {problem}. {fix}") from None
+
     def set_names(self, names: Sequence[object]) -> None:
         self.names = [" ".join(str("" if name is None else name).strip("\ufeff").split()) for name in names]
         repeated = [name for name, count in Counter(self.names).items() if name and count > 1]
@@ -95,11 +114,24 @@ class Source(ABC):
 
 
 class FileSource(Source):
+    has_sheets = False  # True where a file can hold several tables
+
     def __init__(self, file: File) -> None:
         super().__init__()
         self.file = file
         self.path = Path(file.path).expanduser().absolute()
         self.label = self.path.name
+        self._stamp = self._current_stamp()
+        # Warnings wait for the first read, since a file in an archive may be opened and not chosen.
+        self.notices: list[str] = []
+
+    def give_notices(self) -> None:
+        while self.notices:
+            warn(self.notices.pop(0))
+
+    def move_to(self, path: Path) -> None:
+        """Go on reading from another copy of the same file."""
+        self.path = path
         self._stamp = self._current_stamp()
 
     def _current_stamp(self) -> tuple[int, int]:
@@ -117,7 +149,9 @@ class FileSource(Source):
         return options | {"path": os.fspath(self.file.path), "sha256": digest}
 
     @contextmanager
-    def reading(self, kind: str) -> Iterator[None]:
+    def reading(
+        self, kind: str, fix: str = "It may be damaged or cut short; export it again."
+    ) -> Iterator[None]:
         """Turn whatever a parsing library raises on a damaged file into one clear message."""
         try:
             if self._current_stamp() != self._stamp:
@@ -127,10 +161,7 @@ class FileSource(Source):
             raise
         except BaseException as error:  # a panic in a Rust reader is not an Exception
             reason = str(error).strip().partition("\n")[0][:200]
-            raise InputError(
-                f"{self.label} cannot be read as {kind} ({reason}). It may be damaged or cut short; "
-                "export it again."
-            ) from None
+            raise InputError(f"{self.label} cannot be read as {kind} ({reason}). {fix}") from None
 
 
 def name_key(name: str) -> str:
