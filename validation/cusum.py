@@ -7,6 +7,10 @@ patients, in whole days. Their Table I is from registry data, so only its patter
 The variances under weighting are far above the paper's: in this design the weight has no bound, and a few
 centers in a thousand hold a patient whose weight dominates the mean.
 Table III's median is near the paper's mean.
+
+Everything here is the paper's chart with its pooled limits (`limits_by="size"`). The last table shows how
+those fail when transplant rates differ; the [stress study](stress.md) has the default limits and
+`weighting="reference"` in that setting.
 """
 
 import warnings
@@ -38,7 +42,7 @@ TABLE_III = {
 
 def fit(made, weighted=True, **options):
     model = WEIGHTED | {"history": made.history} if weighted else {"cause": "died"}
-    return cw.cusum(made.cohort(), horizon=365, **model | options)
+    return cw.cusum(made.cohort(), horizon=365, limits_by="size", **model | options)
 
 
 def chart(fresh, fitted, **options):
@@ -160,7 +164,7 @@ def main():
     limits_and_delays()
     header = ("Chart", "Transplant rate ×", "O/E", "False worse", "False better")
     table(
-        "Equal mortality and unequal transplant rates: 200 centers of 100 a year at each rate",
+        "Pooled limits, equal mortality and unequal transplant rates: 200 centers of 100 a year at each",
         header,
         unequal_transplant_rates(),
     )

@@ -24,7 +24,7 @@ from centerwise._runtime.options import as_list
 # Limits by rate do no harm where rates are equal, so they need less evidence than a warning does.
 _SIGNIFICANCE_FOR_LIMITS = 0.05
 _SIGNIFICANCE_FOR_WARNING = 0.001
-# Limits are nearly linear in the log of the rate, and each point of their grid costs a resampling.
+# Limits change smoothly with the rate, and each point of their grid costs a resampling.
 _LIMIT_SPACING = 4
 
 

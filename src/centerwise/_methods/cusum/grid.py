@@ -29,8 +29,11 @@ def place(grid: Floats, rates: Floats) -> tuple[Ints, Floats]:
 
 
 def shares(grid: Floats, rates: Floats) -> Floats:
-    """How much each point counts for each rate: (points, rates)."""
-    below, beyond = place(grid, rates)
-    distance = np.abs(np.arange(len(grid))[:, None] - (below + beyond))
+    """How much each point's limits count for each rate: (points, rates).
+
+    Limits are nearly linear in the root of the rate. On the log scale they would come out too wide.
+    """
+    position = np.interp(np.sqrt(rates), np.sqrt(grid), np.arange(len(grid)))
+    distance = np.abs(np.arange(len(grid))[:, None] - position)
     share: Floats = np.maximum(1 - distance, 0)
     return share
