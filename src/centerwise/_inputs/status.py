@@ -144,7 +144,7 @@ class _StatusColumn:
             example = self.seen[known[-1]].partition(" = ")[0] if known else "1"
             raise InputError(
                 f"{self.found} Only 0/1, true/false and yes/no are understood without help. Name the values "
-                f"that are events with causes=[...] (--causes {example}, say). {self._declaring_unknown()}".rstrip()
+                f"that are events with causes=[...] (--causes {example}, say). {self._declaring_unknown()}"
             )
         if self.unknown:
             raise InputError(f"{self.found} {self._declaring_unknown()}")

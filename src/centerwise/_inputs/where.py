@@ -107,14 +107,15 @@ class _Reader:
 
     def _constant(self, node: ast.expr) -> float | str | None:
         match node:
-            case ast.Constant(str() | None as value):
-                return value
+            case ast.Constant(str() | None as text):
+                constant: float | str | None = text
             case ast.Constant(int() | float() as value):
-                return float(value)
+                constant = float(value)
             case ast.UnaryOp(ast.USub(), ast.Constant(int() | float() as value)):
-                return -float(value)
+                constant = -float(value)
             case _:
                 self.refuse(f"uses {ast.unparse(node)[:60]!r}, which is not allowed there")
+        return constant
 
     def _compare(self, left: ast.expr, relation: type, right: ast.expr) -> Flags:
         opposites: dict[type, type] = {ast.NotEq: ast.Eq, ast.NotIn: ast.In, ast.IsNot: ast.Is}
