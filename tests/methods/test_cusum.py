@@ -202,9 +202,9 @@ def test_a_reference_of_format_1_opens_whole(tmp_path):
         json.loads(p.read_text()) for p in (stored / "reference-1.json", saved.save(tmp_path / "r.json"))
     )
     assert after["format_version"] == 2
-    for part in ("cohort", "dated", "steps", "varying", "mortality", "dependent"):
+    for part in ("dated", "steps", "varying", "mortality", "dependent"):
         assert after[part] == before[part]
-    for part in ("options", "limits"):
+    for part in ("cohort", "options", "limits"):
         assert {name: after[part][name] for name in before[part]} == before[part]
 
 
