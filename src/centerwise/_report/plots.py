@@ -38,7 +38,7 @@ def draw(chart: Chart, ax: "Axes | None" = None) -> "Axes":
     ax.grid(axis="y", color=GRID, linewidth=0.8)
     ax.set_axisbelow(True)
     for layer in chart.layers:
-        _draw_layer(ax, layer, chart.own)
+        _draw_layer(ax, layer, chart)
     _set_axis(ax, "x", chart.x)
     _set_axis(ax, "y", chart.y)
     _add_legend(ax)
@@ -111,7 +111,7 @@ def _remark(chart: Chart) -> list[str]:
     return textwrap.wrap(text.strip(), 115, max_lines=6)
 
 
-def _draw_layer(ax: "Axes", layer: Layer, own: Any) -> None:
+def _draw_layer(ax: "Axes", layer: Layer, chart: Chart) -> None:
     match layer:
         case Line():
             _draw_line(ax, layer)
@@ -134,7 +134,7 @@ def _draw_layer(ax: "Axes", layer: Layer, own: Any) -> None:
             _draw_dots(ax, layer)
         case Marks():
             _draw_marks(ax, layer)
-            _name_marks(ax, layer, own)
+            _name_marks(ax, layer, chart)
         case Level():
             across = ax.axvline if layer.upright else ax.axhline
             style = "--" if layer.dashed else "-"
@@ -227,14 +227,14 @@ def _draw_marks(ax: "Axes", marks: Marks) -> None:
             )
 
 
-def _name_marks(ax: "Axes", marks: Marks, own: Any) -> None:
+def _name_marks(ax: "Axes", marks: Marks, chart: Chart) -> None:
     flags, placed = np.asarray(marks.flags, dtype=object), _placed(marks)
     flagged = placed & ((flags == WORSE) | (flags == BETTER))
-    few = flagged.sum() <= MOST_NAMED
+    few = flagged.sum() <= MOST_NAMED and not chart.x.ticks  # ticks name the centers already
     named = {label_text(center) for center in marks.named}
     for k in np.flatnonzero(placed):
         name, at = label_text(marks.centers[k]), (marks.x[k], marks.y[k])
-        ringed = own is not None and name == label_text(own)
+        ringed = chart.own is not None and name == label_text(chart.own)
         if ringed:
             ax.scatter(*at, s=200, facecolors="none", edgecolors=INK, zorder=5)
         if ringed or name in named or (few and flagged[k]):

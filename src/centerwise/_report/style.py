@@ -14,7 +14,7 @@ class Look:
     sign: str
 
 
-# Okabe and Ito's palette, in the order of drawing. Each flag has a shape too, so colour is never the only cue.
+# Okabe and Ito's palette, in the order of drawing. Each flag has a shape too, so colour is not the only cue.
 LOOKS = {
     NOT_ASSESSED: Look("#a9b1ba", "#dfe4e9", "×"),
     AS_EXPECTED: Look("#6b7785", "#c9d0d7", "●"),
