@@ -14,6 +14,7 @@ from pypdf import PdfReader
 
 from centerwise._model.chart import Axis, Chart, Line, Marks
 from centerwise._model.document import Figures, Section
+from centerwise._report.copies.writer import write_copies
 from centerwise._report.html import payload
 from centerwise._report.html.page import report_html
 from tests.report import handmade
@@ -50,9 +51,8 @@ def opened(browser, file, link="", width=1280):
     page.on("request", lambda request: request.url.startswith(file.as_uri()) or trouble.append(request.url))
     page.goto(file.as_uri() + link)
     yield page
-    assert not re.search(
-        r"NaN|undefined|\bnull\b", page.inner_html("#overview") + page.inner_html("#center-page")
-    )
+    drawn = page.locator("main").evaluate_all("parts => parts.map(part => part.innerHTML).join()")
+    assert not re.search(r"NaN|undefined|\bnull\b", drawn)
     page.close()
     assert trouble == []
 
@@ -136,6 +136,14 @@ def test_nothing_overflows_a_phone(browser, file, link):
 @pytest.mark.parametrize("link", ["", "#center=%3D1%2B1"])
 def test_axe_finds_no_violation(browser, file, link):
     with opened(browser, file, link) as page:
+        results = Axe().run(page)
+        assert results.violations_count == 0, results.generate_report()
+
+
+def test_a_copy_is_accessible_and_fits_a_phone(browser, tmp_path):
+    write_copies(tmp_path, handmade.report(CENTERS), ["first"])
+    with opened(browser, tmp_path / "first.html", width=360) as page:
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
         results = Axe().run(page)
         assert results.violations_count == 0, results.generate_report()
 

@@ -68,7 +68,7 @@ def save_charts(folder: Path, charts: Sequence[Chart], formats: Sequence[str]) -
     (folder / "figures").mkdir(exist_ok=True)
     written = []
     for chart in track(charts, "Drawing figures", len(charts)):
-        figure = Figure(figsize=(_WIDTH, _HEIGHT), dpi=_DPI, layout="none")
+        figure = Figure(figsize=(_WIDTH, _HEIGHT), dpi=_DPI)
         figure.subplots_adjust(**_margins(draw(chart, figure.subplots()), chart))
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
@@ -232,7 +232,7 @@ def _name_marks(ax: "Axes", marks: Marks, chart: Chart) -> None:
     flagged = placed & ((flags == WORSE) | (flags == BETTER))
     few = flagged.sum() <= MOST_NAMED and not chart.x.ticks  # ticks name the centers already
     named = {label_text(center) for center in marks.named}
-    for k in np.flatnonzero(placed):
+    for k in np.flatnonzero(placed).tolist():
         name, at = label_text(marks.centers[k]), (marks.x[k], marks.y[k])
         ringed = chart.own is not None and name == label_text(chart.own)
         if ringed:

@@ -1,6 +1,7 @@
 """A chart as the report's script reads it."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -51,24 +52,24 @@ def _layer(layer: Layer, chart: Chart, positions: Mapping[str, int]) -> dict[str
     if isinstance(layer, Caption):
         return {"kind": "caption", "x": [float(layer.x)], "text": layer.text}
     data: dict[str, Any] = {"colour": colour(layer.tone), "label": layer.label}
-    x, y = chart.x, chart.y
+    across, up = partial(packed, axis=chart.x, pixels=500), partial(packed, axis=chart.y, pixels=200)
     match layer:
         case Line():
             data.update(kind="line", style=layer.style, width=float(layer.width), steps=bool(layer.steps))
-            data.update(x=packed(layer.x, x), y=packed(layer.y, y))
+            data.update(x=across(layer.x), y=up(layer.y))
         case Band():
             data.update(kind="band", steps=bool(layer.steps))
             data.update(hatch=0 if isinstance(layer.tone, str) else int(layer.tone))
-            data.update(x=packed(layer.x, x), low=packed(layer.low, y), high=packed(layer.high, y))
+            data.update(x=across(layer.x), low=up(layer.low), high=up(layer.high))
         case Bars():
             data.update(kind="bars", width=float(layer.width), x=rounded(layer.x), y=rounded(layer.height))
         case Spans():
-            place, reach = (y, x) if layer.lying else (x, y)
-            data.update(kind="spans", width=float(layer.width), lying=layer.lying, at=packed(layer.at, place))
-            data.update(low=packed(layer.low, reach), high=packed(layer.high, reach))
+            place, reach = (up, across) if layer.lying else (across, up)
+            data.update(kind="spans", width=float(layer.width), lying=layer.lying, at=place(layer.at))
+            data.update(low=reach(layer.low), high=reach(layer.high))
         case Dots():
             data.update(kind="dots", shape=FLAG_CODES[shape(layer.tone)], faint=layer.faint)
-            data.update(x=packed(layer.x, x), y=packed(layer.y, y))
+            data.update(x=across(layer.x), y=up(layer.y))
         case Level():
             at = [float(layer.at)] if np.isfinite(layer.at) else []
             data.update(kind="level", upright=layer.upright, dashed=layer.dashed, at=at)

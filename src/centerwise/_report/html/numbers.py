@@ -16,9 +16,9 @@ def as_floats(values: Values) -> Floats:
     return values.astype(float, copy=False)
 
 
-def _decimals(span: float) -> int:
-    """Enough to cut the span into at least 500 steps, which is finer than the eye can see."""
-    return min(math.ceil(math.log10(500 / span)), 15) if span > 1e-300 else 6
+def _decimals(span: float, steps: int) -> int:
+    """Enough to cut the span into at least that many steps."""
+    return min(math.ceil(math.log10(steps / span)), 15) if span > 1e-300 else 6
 
 
 def rounded(values: Values) -> list[Any]:
@@ -26,7 +26,7 @@ def rounded(values: Values) -> list[Any]:
     numbers = as_floats(values)
     finite = np.isfinite(numbers)
     safe = np.where(finite, numbers, 0)
-    least = _decimals(float(np.ptp(numbers[finite]))) if finite.any() else 0
+    least = _decimals(float(np.ptp(numbers[finite])), 500) if finite.any() else 0
     decimals = 3 - np.floor(np.log10(np.maximum(np.abs(safe), 1e-12)))
     power = 10 ** np.maximum(decimals, max(least, 0))
     safe = np.rint(safe * power) / power
@@ -37,7 +37,7 @@ def rounded(values: Values) -> list[Any]:
     return result
 
 
-def packed(values: Values, axis: Axis) -> dict[str, Any] | list[Any]:
+def packed(values: Values, axis: Axis, pixels: int) -> dict[str, Any] | list[Any]:
     """A curve as whole steps from each point to the next, which compress to a fraction of its digits."""
     numbers = as_floats(values)
     if axis.log or not len(numbers):
@@ -45,7 +45,7 @@ def packed(values: Values, axis: Axis) -> dict[str, Any] | list[Any]:
     low, high = float(numbers.min()), float(numbers.max())
     if not math.isfinite(high - low):
         return rounded(numbers)
-    decimals = _decimals(abs(axis.range[1] - axis.range[0]) if axis.range else high - low)
+    decimals = _decimals(abs(axis.range[1] - axis.range[0]) if axis.range else high - low, pixels)
     if max(-low, high) * 10.0**decimals > 1e15:
         return rounded(numbers)
     places = np.rint(numbers * 10.0**decimals).astype(np.int64)

@@ -1,0 +1,1 @@
+"""Each center's own copy, as static HTML and as PDF."""

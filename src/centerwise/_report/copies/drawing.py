@@ -1,0 +1,128 @@
+"""A chart as SVG: drawn once, and then marked for each center that receives it."""
+
+from dataclasses import dataclass
+from html import escape
+
+import numpy as np
+
+from centerwise._inputs.labels import label_text
+from centerwise._model.chart import Chart, Marks
+from centerwise._report.copies import shapes
+from centerwise._report.copies.layers import Canvas, draw_layer
+from centerwise._report.copies.scales import Scale, range_of, reach, ticks_of
+from centerwise._report.style import GRID, INK, LOOKS, one_line
+
+WIDE, NARROW = 680, 330  # pixels, for a whole row and for half of one
+_FONT, _TOP, _RULE = 10, 10, "#8a95a1"
+
+
+@dataclass(frozen=True)
+class Picture:
+    title: str
+    svg: str
+    remark: str
+
+
+class Drawing:
+    """`key` must differ between the drawings of one document."""
+
+    def __init__(self, chart: Chart, width: int, key: str) -> None:
+        self.chart, self.width = chart, width
+        self.description = one_line(f"{chart.title}: {chart.y.label} by {chart.x.label}", 300)
+        self.canvas, frame = self._frame(key)
+        for layer in chart.layers:
+            draw_layer(self.canvas, layer)
+        legend, self.height = self._legend(self.canvas.y.start + 48)
+        self.background = "".join([*frame, *self.canvas.elements, *legend])
+        self.marks = [
+            (layer, {label_text(center): k for k, center in enumerate(layer.centers)})
+            for layer in chart.layers
+            if isinstance(layer, Marks)
+        ]
+
+    def picture(self, center: str, title: str) -> Picture:
+        rings = "".join(self._ring(marks, at[center], title) for marks, at in self.marks if center in at)
+        remarks = [self.chart.remark, *dict.fromkeys(self.canvas.remarks)]
+        if self.marks and not rings:
+            remarks.append(f"{title} is not in this chart.")
+        svg = (
+            f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {self.width} {self.height}" role="img" '
+            f'aria-label="{escape(self.description)}" font-family="DejaVu Sans, Verdana, sans-serif" '
+            f'style="font-size:{_FONT}px">{self.background}{rings}</svg>'
+        )
+        return Picture(self.chart.title, svg, " ".join(remarks).strip())
+
+    def _frame(self, key: str) -> tuple[Canvas, list[str]]:
+        chart, reaches = self.chart, [reach(layer) for layer in self.chart.layers]
+        xs, ys = [x for xs, _ in reaches for x in xs], [y for _, ys in reaches for y in ys]
+        across, up = range_of(chart.x, xs), range_of(chart.y, ys)
+        tall = 190 if self.width == WIDE else 140
+        y_ticks = [(place, one_line(words, 20)) for place, words in ticks_of(chart.y, up, tall / 24)]
+        left = max(44, 24 + 7 * max((len(words) for _, words in y_ticks), default=0))
+        right, bottom = self.width - 12, _TOP + tall
+        x, y = Scale(*across, chart.x.log, left, right), Scale(*up, chart.y.log, bottom, _TOP)
+        box = f'<rect x="{left}" y="{_TOP - 1}" width="{right - left}" height="{tall + 2}"/>'
+        frame = [f'<clipPath id="{key}-clip">{box}</clipPath>']
+        for place, words in y_ticks:
+            at = float(y(place))
+            frame += [
+                shapes.stroke(f"M{left} {at}H{right}", GRID),
+                shapes.text(words, left - 5, at + 3.5, "end"),
+            ]
+        dated = any(np.asarray(values).dtype.kind == "M" for values in xs)
+        x_ticks = ticks_of(chart.x, across, (right - left) / 50, dated)
+        free = 0.0
+        for place, words in sorted(x_ticks):
+            half = len(words) * shapes.LETTER * _FONT / 2
+            at = float(x(place))
+            frame.append(shapes.stroke(f"M{at} {bottom}v4", _RULE))
+            # A text that would run into the one before it is left out.
+            if (middle := min(at, self.width - half)) - half >= free:
+                frame.append(shapes.text(words, middle, bottom + 15))
+                free = middle + half + 4
+        frame.append(shapes.stroke(f"M{left} {bottom}H{right}", _RULE))
+        size = _fitted(chart.x.label, right - left + 20)
+        frame.append(shapes.text(chart.x.label, (left + right) / 2, bottom + 30, font_size=size))
+        size = _fitted(chart.y.label, bottom + 30)
+        middle = max((_TOP + bottom) / 2, len(chart.y.label) * shapes.LETTER * size / 2)
+        frame.append(shapes.text(chart.y.label, -middle, 10, transform="rotate(-90)", font_size=size))
+        return Canvas(key, x, y), frame
+
+    def _legend(self, y: float) -> tuple[list[str], float]:
+        """The elements, and the height of the whole drawing."""
+        if not self.canvas.legend:
+            return [], y - 12
+        left = x = self.canvas.x.start
+        elements = []
+        for sample, words in self.canvas.legend:
+            width = 18 + len(words) * shapes.LETTER * _FONT
+            if x > left and x + width > self.width:
+                x, y = left, y + 14
+            elements.append(f'<g transform="translate({x + 7:.1f} {y - 3.5})">{sample}</g>')
+            elements.append(shapes.text(words, x + 18, y, "start"))
+            x += width + 8
+        return elements, y + 5
+
+    def _ring(self, marks: Marks, k: int, title: str) -> str:
+        """The center's own mark is drawn again, because thinning may have left it out."""
+        if not (np.isfinite(marks.x[k]) and np.isfinite(marks.y[k])):
+            return ""
+        x, y, flag = float(self.canvas.x(marks.x[k])), float(self.canvas.y(marks.y[k])), marks.flags[k]
+        elements = [f'<circle cx="{x}" cy="{y}" r="8" fill="#fff" stroke="{INK}" stroke-width="1.8"/>']
+        if marks.lower is not None and marks.upper is not None and marks.lower[k] <= marks.upper[k]:
+            low, high = self.canvas.y(np.array([marks.lower[k], marks.upper[k]])).tolist()
+            elements.append(shapes.stroke(f"M{x} {low}V{high}", INK, 1.3))
+        elements.append(shapes.marks(flag, [(x, y)], 3.6, LOOKS[flag].colour))
+        words = one_line(title, 40 if self.width == WIDE else 20)
+        width = len(words) * 0.68 * _FONT + 8
+        left = x + 11 if x + 11 + width <= self.width else max(x - 11 - width, 0)
+        top = max(y - 19, 1)
+        box = f"M{left:.1f} {top:.1f}h{width:.1f}v15h{-width:.1f}z"
+        elements.append(shapes.path(box, "#fff", stroke=INK, stroke_width=0.6))
+        elements.append(shapes.text(words, left + width / 2, top + 11, fill=INK, font_weight="bold"))
+        return "".join(elements)
+
+
+def _fitted(label: str, room: float) -> float:
+    """A font size at which the label fits, if it can still be read."""
+    return round(min(_FONT, max(6.5, room / (shapes.LETTER * max(len(label), 1)))), 1)
