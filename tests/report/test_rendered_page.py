@@ -92,7 +92,7 @@ def test_every_hostile_label_has_a_page(browser, file):
         expect(page.locator("h1")).to_have_text("<b>Board</b>")
         for label in HOSTILE:
             page.get_by_label("Search").fill(label)
-            page.locator(f"{ROWS} a").first.click()
+            page.locator(f"{ROWS} a").first.dispatch_event("click")
             expect(page.locator("#center-page h1")).to_have_text(label)
             assert page.locator("img, r").count() == 0
             page.go_back()

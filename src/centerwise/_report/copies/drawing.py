@@ -114,12 +114,14 @@ class Drawing:
             elements.append(shapes.stroke(f"M{x} {low}V{high}", INK, 1.3))
         elements.append(shapes.marks(flag, [(x, y)], 3.6, LOOKS[flag].colour))
         words = one_line(title, 40 if self.width == WIDE else 20)
-        width = len(words) * 0.68 * _FONT + 8
+        width = len(words) * 0.66 * _FONT + 6
         left = x + 11 if x + 11 + width <= self.width else max(x - 11 - width, 0)
+        at, anchor = (left + 2, "start") if left > x else (left + width - 2, "end")
         top = max(y - 19, 1)
+        # The other centers' marks show through.
         box = f"M{left:.1f} {top:.1f}h{width:.1f}v15h{-width:.1f}z"
-        elements.append(shapes.path(box, "#fff", stroke=INK, stroke_width=0.6))
-        elements.append(shapes.text(words, left + width / 2, top + 11, fill=INK, font_weight="bold"))
+        elements.append(shapes.path(box, "#fff", fill_opacity=0.7))
+        elements.append(shapes.text(words, at, top + 11, anchor, fill=INK, font_weight="bold"))
         return "".join(elements)
 
 

@@ -12,7 +12,7 @@ from centerwise._model.document import Block, Figures, Flagged, Grid, Page, Repo
 from centerwise._report.copies.drawing import Picture
 from centerwise._report.style import one_line
 
-_LETTERS_ACROSS = 104  # of a table's text, on the page
+_LETTERS_ACROSS = 108  # of a table's text, on the page
 _PADDING = 3  # letters
 
 
@@ -71,7 +71,7 @@ def _widths(grid: Grid) -> list[int]:
     for row in grid.rows:
         if len(row) == len(widths):
             for k, cell in enumerate(row):
-                widths[k] = max(widths[k], len(cell.text) + 4 if isinstance(cell, Flagged) else len(cell))
+                widths[k] = max(widths[k], len(cell.text) + 3 if isinstance(cell, Flagged) else len(cell))
     widest = _LETTERS_ACROSS
     while widest > 8 and sum(min(width, widest) + _PADDING for width in widths) > _LETTERS_ACROSS:
         widest -= 1
