@@ -5,8 +5,8 @@ from functools import partial
 import centerwise as cw
 from benchmarks.harness import seconds_of
 from centerwise._inputs.cohort import records_of
-from centerwise._methods.riskmodel import risk_model
-from centerwise._methods.study import Study
+from centerwise._measures.shared.riskmodel import risk_model
+from centerwise._measures.shared.study import Study
 
 
 def smr_and_srr(cohort, horizon, _):

@@ -38,7 +38,7 @@ LOST_OF_1200 = {"A": 138, "B": 35, "C": 83, "D": 58, "E": 154, "F": 4}
 
 
 def one(scenario, seed):
-    from centerwise._methods.frailty.components import estimates
+    from centerwise._measures.frailty.components import estimates
 
     made = cw.simulate.rueten_budde(scenario, seed=seed)
     fit_with, truth = (

@@ -10,16 +10,16 @@ if TYPE_CHECKING:
     from centerwise import simulate
     from centerwise._inputs.cohort import Cohort
     from centerwise._inputs.formats.source import File
-    from centerwise._methods.comparison import compare
-    from centerwise._methods.cusum import cusum
-    from centerwise._methods.cusum.reference import load_reference
-    from centerwise._methods.diagnostics import diagnostics
-    from centerwise._methods.frailty import frailty
-    from centerwise._methods.frailty.correlation import correlation_test
-    from centerwise._methods.rmst import rmst
-    from centerwise._methods.smr import smr
-    from centerwise._methods.srr import srr
-    from centerwise._report.profile import profile
+    from centerwise._measures.compare.fit import compare
+    from centerwise._measures.cusum.fit import cusum
+    from centerwise._measures.diagnostics.fit import diagnostics
+    from centerwise._measures.frailty.correlation import correlation_test
+    from centerwise._measures.frailty.fit import frailty
+    from centerwise._measures.rmst.fit import rmst
+    from centerwise._measures.shared.references import load_reference
+    from centerwise._measures.smr.fit import smr
+    from centerwise._measures.srr.fit import srr
+    from centerwise._profile.run import profile
     from centerwise._results.base import Result
 del TYPE_CHECKING
 
@@ -50,16 +50,16 @@ _HOMES = {
     "Cohort": "_inputs.cohort",
     "File": "_inputs.formats.source",
     "Result": "_results.base",
-    "correlation_test": "_methods.frailty.correlation",
-    "cusum": "_methods.cusum",
-    "compare": "_methods.comparison",
-    "diagnostics": "_methods.diagnostics",
-    "profile": "_report.profile",
-    "load_reference": "_methods.cusum.reference",
-    "frailty": "_methods.frailty",
-    "rmst": "_methods.rmst",
-    "smr": "_methods.smr",
-    "srr": "_methods.srr",
+    "correlation_test": "_measures.frailty.correlation",
+    "cusum": "_measures.cusum.fit",
+    "compare": "_measures.compare.fit",
+    "diagnostics": "_measures.diagnostics.fit",
+    "profile": "_profile.run",
+    "load_reference": "_measures.shared.references",
+    "frailty": "_measures.frailty.fit",
+    "rmst": "_measures.rmst.fit",
+    "smr": "_measures.smr.fit",
+    "srr": "_measures.srr.fit",
 }
 
 

@@ -4,6 +4,7 @@ import inspect
 import json
 from pathlib import Path
 
+import click
 import pandas as pd
 
 import centerwise as cw
@@ -70,7 +71,9 @@ def surface():
             )
         if isinstance(result, cw.Result):
             found[f"{name} plot kinds"] = list(result._plots())
-    for name, command in main.commands.items():
+    context = click.Context(main)
+    for name in main.list_commands(context):
+        command = main.get_command(context, name)
         choices = [f"{p.name}={value}" for p in command.params for value in getattr(p.type, "choices", ())]
         found[f"command {name}"] = [
             flag for p in command.params for flag in (*p.opts, *p.secondary_opts)

@@ -10,7 +10,9 @@ def test_public_signatures_flags_and_columns_are_as_pinned():
         {(name, word) for name, words in found.items() for word in ("", *words)}
         for found in (surface(), json.loads(PINNED.read_text()))
     )
-    assert pinned - now == set(), "Programs rely on these."
+    # An argument that has gained a default still takes what it did.
+    optional = {(name, word.partition("=")[0]) for name, word in now}
+    assert pinned - now - optional == set(), "Programs rely on these."
     assert now - pinned == set(), "If these are meant to be public, pin them: python -m tests.api.surface"
 
 

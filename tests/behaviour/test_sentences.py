@@ -122,8 +122,8 @@ def test_the_cohort_is_described_by_its_own_counts(text):
 
 
 def test_the_tally_has_assessed_then_worse_then_better_then_chance(study):
-    rows = report_text(study.folder, "summary").splitlines()
-    row = next(row for row in rows if re.search(r"\bSMR \d", row))
+    rows = report_text(study.folder, "flags").splitlines()
+    row = next(row for row in rows if re.search(r"\bSMR \(primary\) \d", row))
     counts = [len(study.centers[direction]) for direction in ("worse", "better")]
     assert numbers(row.partition("SMR")[2]) == [10, *counts, 0.5]
 

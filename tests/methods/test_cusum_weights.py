@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from centerwise._methods.cusum.weights import NO_CAP, Weights, fill_weights
+from centerwise._measures.cusum.weights import NO_CAP, Weights, fill_weights
 
 
 @pytest.mark.parametrize("cap", [NO_CAP, 3.0])

@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import centerwise as cw
-from centerwise._methods.frailty import averaging
-from centerwise._methods.frailty.prior import Prior
-from centerwise._methods.frailty.quadrature import Peak, spread_nodes
+from centerwise._measures.frailty import averaging
+from centerwise._measures.frailty.prior import Prior
+from centerwise._measures.frailty.quadrature import Peak, spread_nodes
 from tests.methods.dense import Dense
 from tests.support import assert_same, cohort, patients
 

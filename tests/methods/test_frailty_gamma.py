@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import centerwise as cw
-from centerwise._methods.frailty.mixture import Shapes, posterior_moments
+from centerwise._measures.frailty.mixture import Shapes, posterior_moments
 from tests.methods.dense import Dense, log_mixture
 from tests.support import assert_matches, cohort, patients, reference
 

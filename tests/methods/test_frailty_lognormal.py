@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import centerwise as cw
-from centerwise._methods.frailty import causes, incidence, risks
+from centerwise._measures.frailty import causes, incidence, risks
 from tests.methods.dense import Dense
 from tests.support import FLAGS, assert_matches, assert_same, cohort, command, patients, reference
 

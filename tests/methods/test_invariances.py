@@ -13,7 +13,9 @@ IN_TIME_UNITS = ("time", "baseline", "baseline_se", "rmst", "signal_worse", "sig
 
 
 def centers(name, data, horizon=30, unit=1):
-    with expecting("The model predicts more than the horizon", "Censoring weights pass"):
+    with expecting(
+        "The model predicts more than the horizon", "Centers' rates of removal", "Censoring weights pass"
+    ):
         return METHODS[name](cohort(data, causes=[1, 2], entry="entry"), horizon, unit).centers
 
 

@@ -13,7 +13,9 @@ pytestmark = pytest.mark.parametrize("name", METHODS)
 
 
 def centers(name, data, *allowed, **options):
-    with expecting("The model predicts more", "Censoring weights pass", *allowed):
+    with expecting(
+        "The model predicts more", "Censoring weights pass", "Centers' rates of removal", *allowed
+    ):
         return METHODS[name](cohort(data, **{"causes": [1, 2], "entry": "entry", **options}), 30).centers
 
 

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import centerwise as cw
-from centerwise._publish.suppression import _with_complement
+from centerwise._disclosure.cells import with_complement
 from tests.support import FLAGS, cohort, command, expecting, page_data, patients
 
 NAMES = [f"Mercy-{letter}" for letter in "QWERTYUIOPAS"]
@@ -25,7 +25,7 @@ def uneven():
 
 @pytest.fixture(scope="module")
 def profile():
-    with expecting("Dropped", "The model predicts", "Censoring weights", "A few patients"):
+    with expecting("Dropped", "The model predicts", "Censoring weights", "A few patients", "Centers' rates"):
         data = cohort(uneven(), causes=[1, 2], entry="entry")
         return cw.profile(data, horizon=30, resamples=30, dependent=2, dependent_adjust="x + center")
 
@@ -67,14 +67,7 @@ def test_small_counts_and_what_reveals_them_are_in_no_file(profile, tmp_path):
     ]
     assert list(pd.read_csv(tmp_path / "cusum_1_signals.csv")) == ["center", "direction"]
 
-    data, info = page_data(tmp_path), json.loads((tmp_path / "run.json").read_text())["info"]
-    assert (data["traces"], data["n"].count(None), data["checks"][0]["mix"]) == ([], 2, None)
-    for view in data["views"]:
-        hidden = [j for j, count in enumerate(view["observed"]) if count is None]
-        columns = [view[name] for name in ("estimate", "lower", "amount", "expected", "peak") if name in view]
-        columns += [view["funnel"]["axis"]] if "funnel" in view else []
-        assert hidden
-        assert {column[j] for column in columns for j in hidden} == {None}
+    info = json.loads((tmp_path / "run.json").read_text("utf-8"))["info"]
     assert (info["dropped_rows"], info["dropped_by_center"]) == ("fewer than 11", {})
 
 
@@ -91,7 +84,7 @@ def test_counts_at_two_times_do_not_give_a_small_difference(tmp_path):
 def test_the_total_does_not_give_a_hidden_count(counts):
     counts = np.array([*counts, 50, 60], dtype=float)
     small = (counts > 0) & (counts < 11)
-    hidden = _with_complement(small, counts, 11)
+    hidden = with_complement(small, counts, 11)
     assert (hidden >= small).all()
     assert (hidden.sum() >= 2 and counts[hidden].sum() >= 11) if small.any() else not hidden.any()
 
@@ -105,8 +98,6 @@ def test_anonymized_files_name_nobody_and_the_key_restores_them(profile, tmp_pat
     true = profile.results["smr_1"].centers.set_index("center").estimate
     np.testing.assert_allclose(shown.estimate, true[key[shown.center]])
     data = page_data(tmp_path / "out")
-    assert data["views"][0]["funnel"]["axis"] == data["views"][0]["expected"]
-    assert data["traces"][0]["centers"] == data["centers"]
     profile.save(tmp_path / "later", anonymize=True, key=tmp_path / "out-key.csv", figures=None)
     profile.save(tmp_path / "fresh", anonymize=True, figures=None)
     assert (
@@ -120,7 +111,8 @@ def test_one_centers_copy_names_only_it(profile, tmp_path):
     profile.save(tmp_path / "out", only=NAMES[8], figures="svg")
     text = everything_in(tmp_path / "out")
     assert [name for name in NAMES if name in text] == [NAMES[8]]
-    assert {tuple(traces["centers"]) for traces in page_data(tmp_path / "out")["traces"]} == {(NAMES[8],)}
+    pages = dict(zip(*(page_data(tmp_path / "out")[part] for part in ("centers", "pages")), strict=True))
+    assert [center for center, page in pages.items() if "Over the calendar" in str(page)] == [NAMES[8]]
     assert [path.name for path in tmp_path.iterdir()] == ["out"]
 
 

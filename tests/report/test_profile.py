@@ -7,7 +7,7 @@ import pytest
 
 import centerwise as cw
 from centerwise._cox import newton
-from centerwise._methods import riskmodel
+from centerwise._measures.shared import riskmodel
 from tests.support import FLAGS, HOSTILE, assert_same, cohort, command, expecting, patients
 
 QUIET = "The model predicts more than the horizon"
@@ -19,7 +19,7 @@ def test_each_cause_gets_each_method_with_its_own_numbers(monkeypatch):
     data = cohort(patients(n=600, centers=6, causes=2), causes=[1, 2], favorable=[2], entry="entry")
     with expecting(QUIET):
         profile = cw.profile(data, horizon=30, dependent=2, resamples=40)
-    assert len(fits) == 2  # SMR, SRR and diagnostics share one for each cause
+    assert len(fits) == 2  # all that need it share one for each cause
     frailties = {f"{d}_{m}" for d in ("lognormal", "gamma") for m in ("frailty", "excess_incidence")}
     assert set(profile.centers.measure) == {"smr", "srr", "rmst", "cusum", *frailties}
     assert (len(profile.centers), profile.skipped) == (8 * 2 * 6, {})

@@ -141,7 +141,7 @@ def test_axe_finds_no_violation(browser, file, link):
 
 
 def test_a_copy_is_accessible_and_fits_a_phone(browser, tmp_path):
-    write_copies(tmp_path, handmade.report(CENTERS), ["first"])
+    write_copies(tmp_path, handmade.report(CENTERS), {0: "first"})
     with opened(browser, tmp_path / "first.html", width=360) as page:
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
         results = Axe().run(page)

@@ -73,7 +73,7 @@ def test_the_overview_reads_without_its_script():
 @pytest.fixture(scope="module")
 def copies(tmp_path_factory):
     folder = tmp_path_factory.mktemp("copies")
-    write_copies(folder, handmade.report(LABELS), [f"copy{j}" for j in range(len(LABELS))])
+    write_copies(folder, handmade.report(LABELS), {j: f"copy{j}" for j in range(len(LABELS))})
     return folder
 
 
@@ -133,6 +133,6 @@ def test_empty_things_can_be_drawn(tmp_path):
     assert "nan" not in Drawing(nothing, WIDE, "a").picture("1", "One").svg
     page = Page("One", [Paragraph(""), Grid("None", ["Term", "Ratio"], [], [False, True])], [])
     report = replace(handmade.report(["1", "2", "3"]), page=lambda j: page, shared=[nothing])
-    write_copies(tmp_path, report, ["one"])
+    write_copies(tmp_path, report, {0: "one"})
     assert "Term Ratio" in sheets(tmp_path / "one.pdf")[0]
     assert save_charts(tmp_path, [nothing], ["svg"]) == ["figures/empty.svg"]

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import centerwise as cw
-from centerwise._publish import folder
+from centerwise._report import folder
 from tests.support import assert_one_verdict, cohort, expecting, patients
 
 REGISTRY = cw.simulate.registry(9000, centers=150, covariates=2, spread=0.35).cohort()

@@ -16,6 +16,9 @@ TESTS = {
     "SMR": cw.smr,
     "SRR": cw.srr,
     "RMST": cw.rmst,
+}
+# These shrink equal centers to par and cost more, so they get fewer data sets.
+RANDOM_EFFECTS = {
     "Lognormal frailty": cw.frailty,
     "Lognormal excess incidence": lambda cohort, horizon: cw.frailty(
         cohort, horizon=horizon
@@ -77,12 +80,14 @@ def _cells():
     tests = TESTS | BAYESIAN_RULES
     for design in DESIGNS:
         count = 400 if design.sizes[1] <= 400 else 150
-        yield from _study(tests, design.label, partial(design.draw, count=count), 30, 6)
-        yield from _study(
-            OF_RECURRENT_EVENTS, design.label, partial(design.draw_recurrent, count=count), 20, 4
-        )
+        single, recurrent = partial(design.draw, count=count), partial(design.draw_recurrent, count=count)
+        yield from _study(tests, design.label, single, data_sets=30, planted_sets=6)
+        yield from _study(RANDOM_EFFECTS, design.label, single, data_sets=3, planted_sets=2)
+        yield from _study(OF_RECURRENT_EVENTS, design.label, recurrent, data_sets=12, planted_sets=3)
     if STROKE_TRIAL.exists():
-        yield from _study(tests, ("stroke trial", "", "", ""), shuffled_stroke_trial, 60, 0)
+        label = ("stroke trial", "", "", "")
+        yield from _study(tests, label, shuffled_stroke_trial, data_sets=60, planted_sets=0)
+        yield from _study(RANDOM_EFFECTS, label, shuffled_stroke_trial, data_sets=10, planted_sets=0)
 
 
 def _pair(cell, judged):

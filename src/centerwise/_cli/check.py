@@ -64,7 +64,7 @@ def _cohort(chosen: dict[str, Any]) -> list[str]:
     from centerwise._inputs.cohort import records_of
     from centerwise._inputs.records import Problems
     from centerwise._inputs.survey.review import concerns, row_flow
-    from centerwise._methods.study import Study
+    from centerwise._measures.shared.study import Study
     from centerwise._runtime.messages import listing, recorded_warnings
 
     require(chosen, "data", "center", "time", "event")

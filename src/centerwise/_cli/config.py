@@ -8,12 +8,10 @@ from typing import Any
 
 import click
 
-from centerwise._cli.migrations import reaches, upgrade_run
+from centerwise._cli.migrations import kept_out, upgrade_run
 from centerwise._errors import InputError
 from centerwise._version import STUDY_FORMAT
 
-# In a study file these are relative to the file, so that it works from any folder.
-_PATHS = ("data", "out", "history", "reference", "save_reference", "key", "catalog")
 _ALIASES = {"file": "data", "missing_code": "missing_codes"}
 
 
@@ -26,9 +24,11 @@ def settings(context: click.Context) -> dict[str, Any]:
     group, command = context.find_root().command, context.command
     assert isinstance(group, click.Group)
     own = {str(param.name): param for param in command.params}
-    shared = {str(param.name) for other in group.commands.values() for param in other.params}
+    commands = {name: group.get_command(context, name) for name in group.list_commands(context)}
+    shared = {str(param.name) for other in commands.values() if other for param in other.params}
     (study, version), chosen = _read(path), {}
-    sections = {name: study.pop(name) for name in group.commands if isinstance(study.get(name), dict)}
+    sections = {name: study.pop(name) for name in commands if isinstance(study.get(name), dict)}
+    elsewhere = kept_out(getattr(command, "declared", ()), version)
     for keys, known in ((study, shared), (sections.get(str(command.name), {}), set(own))):
         for key, value in keys.items():
             name = _ALIASES.get(key.replace("-", "_"), key.replace("-", "_"))
@@ -41,13 +41,14 @@ def settings(context: click.Context) -> dict[str, Any]:
                     f"{path.name} names a scheduler, which would receive patient data. Give it as "
                     "--scheduler."
                 )
-            if name in own and (keys is not study or reaches(name, str(command.name), version)):
+            if name in own and (keys is not study or name not in elsewhere):
                 chosen[name] = _converted(own[name], value, path, context)
     return chosen | given
 
 
 def _converted(param: click.Parameter, value: Any, path: Path, context: click.Context) -> Any:
-    if param.name in _PATHS and isinstance(value, str):
+    # In a study file, paths are relative to the file, so that it works from any folder.
+    if param.metavar in ("FILE", "DIR") and isinstance(value, str):
         beside = path.parent / Path(value).expanduser()
         # run.json keeps paths as they were typed, relative to where the command ran.
         return value if path.suffix.lower() == ".json" else str(beside)

@@ -5,15 +5,29 @@ from typing import Any
 
 import click
 
-from centerwise._cli import analyses, check, profiling, simulated
+from centerwise._cli import check, commands, simulated
 from centerwise._cli.running import say
 from centerwise._errors import CenterwiseError, CenterwiseWarning, InputError
+from centerwise._measures.registry import METHODS
 from centerwise._version import __version__
 
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(self.commands)
+        self._add_methods()
+        return ["demo", "profile", "check", *METHODS, "simulate"]
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        self._add_methods()
+        return super().get_command(ctx, cmd_name)
+
+    def _add_methods(self) -> None:
+        """On each use, so that the commands always follow the registry."""
+        fixed = [commands.demo, commands.profile_command(), check.check, simulated.simulate]
+        self.commands = {
+            str(command.name): command
+            for command in (*fixed, *map(commands.method_command, METHODS.values()))
+        }
 
     def invoke(self, ctx: click.Context) -> Any:
         said: set[str] = set()
@@ -38,19 +52,6 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[
-        profiling.demo,
-        profiling.profile,
-        check.check,
-        analyses.smr,
-        analyses.srr,
-        analyses.rmst,
-        analyses.frailty,
-        analyses.cusum,
-        analyses.compare,
-        analyses.diagnostics,
-        simulated.simulate,
-    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(__version__, prog_name="centerwise")

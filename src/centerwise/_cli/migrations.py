@@ -1,36 +1,29 @@
 """What older study files and run.json files mean today."""
 
+from collections.abc import Sequence
 from typing import Any
 
-# Defaults that changed after format 1 because they gave wrong flags. A run repeats with the old ones.
-_RECURRENT = {"recurrent": "poisson"}
-_RMST = {"mean_model": "linear", "censoring_weights": "exponential"}
-_CUSUM = {"limits_by": "size"}
-_FORMAT_1_DEFAULTS: dict[str, dict[str, Any]] = {
-    "smr": _RECURRENT,
-    "srr": _RECURRENT,
-    "compare": _RECURRENT,
-    "rmst": _RMST,
-    "cusum": _CUSUM,
-    "profile": {**_RECURRENT, **_RMST, **_CUSUM, "weighting": "center", "frailty_interval": "plug_in"},
-}
-# Keys that other commands have gained since format 1, with the commands that they served then.
-_SERVED_IN_FORMAT_1 = {"center_weights": ["rmst"]}
+from centerwise._measures.registry import METHODS
+from centerwise._model.options import UNSET, Declared
+from centerwise._profile.options import ProfileOptions, of_format_1, passed_on
 
 
 def upgrade_run(run: dict[str, Any], version: int) -> dict[str, Any]:
-    """The options that repeat a stored run."""
-    command, options = run.get("command"), dict(run["options"])
+    """The options that repeat a stored run. Defaults that gave wrong flags have changed since format 1."""
+    options, command = dict(run["options"]), run.get("command")
     if version > 1:
         return options
-    options = _FORMAT_1_DEFAULTS.get(str(command), {}) | options
+    declared: Sequence[Declared] = ()
+    if command == "profile":
+        declared, options = [*ProfileOptions.declared(), *passed_on()], of_format_1(options)
+    elif method := METHODS.get(str(command)):
+        declared, options = method.options.declared(), method.upgrade(options) if method.upgrade else options
+    old = {item.name: item.option.in_format_1 for item in declared if item.option.in_format_1 is not UNSET}
     if run.get("info", {}).get("assumed", {}).get("dates") == "SAS or Stata day numbers":
-        options["epoch"] = "sas"
-    if command == "frailty" and options.get("interval", "full") == "full":
-        options["interval"] = "plug_in"
-    return options
+        old["epoch"] = "sas"
+    return old | options
 
 
-def reaches(key: str, command: str, version: int) -> bool:
-    """Whether a key at the top of a study file applies to this command."""
-    return version > 1 or command in _SERVED_IN_FORMAT_1.get(key, [command])
+def kept_out(declared: Sequence[Declared], version: int) -> set[str]:
+    """Keys at the top of a study file that were meant for another command, when this one lacked them."""
+    return {item.name for item in declared if item.option.new_in_format_2} if version == 1 else set()

@@ -5,6 +5,8 @@ from typing import Any, TypeVar
 
 import click
 
+from centerwise._model.options import Declared
+
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
 
@@ -70,7 +72,7 @@ FILE = [
     flag("separator", "The field separator, if it is not detected."),
     flag("decimal", "The decimal mark, if the file leaves doubt.", (".", ",")),
     flag("date-format", "How dates are written, such as %d/%m/%Y, if the file leaves doubt."),
-    flag("sheet", "The worksheet's name or number.", Structured("sheet")),
+    flag("sheet", "The worksheet's name or number; or the table in an R file or a zip.", Structured("sheet")),
     flag("catalog", "A SAS format catalog, if it does not lie beside the file.", metavar="FILE"),
 ]
 COHORT = [
@@ -108,29 +110,6 @@ CONFIG = flag(
     "config", "A study file (TOML) or a run.json with the same keys. Flags override it.", metavar="FILE"
 )
 INPUT = [click.Argument(["data"], required=False, metavar="FILE"), *COHORT]
-HORIZON = flag("horizon", "Follow-up is cut here, in the unit of --time.  [required]", float)
-CAUSE = flag("cause", "The cause to study, or several to pool.", Values())
-LEVEL = flag("level", "The confidence level.  [default: 0.95]", float)
-TIMES = flag("times", "When to report.  [default: the horizon]", Values(click.FLOAT))
-TIES = flag("ties", "The rule for tied events.  [default: breslow]", ("breslow", "efron"))
-INTERVAL = flag("interval", "The kind of interval.  [default: skewed]", ("skewed", "wald"))
-VARIANCE = flag("variance", "Whether to count every source of error.  [default: full]", ("full", "fixed"))
-RECURRENT = flag(
-    "recurrent",
-    "Whether to allow for patients who have several events.  [default: overdispersed]",
-    ("overdispersed", "poisson"),
-)
-MEAN_MODEL = [
-    flag(
-        "mean-model", "The RMST's model; linear is the paper's.  [default: flexible]", ("flexible", "linear")
-    ),
-    flag(
-        "censoring-weights",
-        "The RMST's weights; exponential is the paper's.  [default: product_limit]",
-        ("product_limit", "exponential"),
-    ),
-]
-SEED = flag("seed", "The seed of all resampling.  [default: 0]", int)
 OUT = flag("out", "A folder for the report, the workbook, each table and run.json.", metavar="DIR")
 PROGRESS = switch("progress", "Report on long work.  [default: on]")
 FORMAT = flag("format", "What to print.  [default: table]", ("table", "csv", "json"))
@@ -141,53 +120,34 @@ DISCLOSURE = [
     flag("key", "The file of codes, read if it exists.  [default: DIR-key.csv]", metavar="FILE"),
     flag("only", "Write the copy for this center, with the others unnamed.", Structured("center")),
 ]
-OUTPUT = [FORMAT, OUT, FIGURES, *DISCLOSURE, PROGRESS, CONFIG, *FILE]
-RESAMPLING = [
-    SEED,
-    flag("scheduler", "Resample on this Dask cluster; patient data go to its workers.", metavar="ADDRESS"),
+EXTRA_FILES = [
+    switch("each-center", "Also write every center's own HTML and PDF, to DIR-centers."),
+    switch("patient-lists", "Also write each center's patients, to DIR-patients. Not with --suppress."),
+    switch("bom", "Start CSV files with the mark that makes Excel read them as UTF-8."),
 ]
-RULE = [
-    flag(
-        "null",
-        "What centers are tested against.  [default: theoretical]",
-        ("theoretical", "empirical", "individualized", "overdispersed"),
-    ),
-    flag(
-        "multiplicity",
-        "The allowance for testing many centers.  [default: none]",
-        ("none", "fdr", "bonferroni"),
-    ),
-]
+OUTPUT = [FORMAT, OUT, FIGURES, *EXTRA_FILES, *DISCLOSURE, PROGRESS, CONFIG, *FILE]
+SCHEDULER = flag("scheduler", "Work on this Dask cluster; patient data go to its workers.", metavar="ADDRESS")
+
+_TYPES: dict[str, Any] = {
+    "text": click.STRING,
+    "path": click.STRING,
+    "number": float,
+    "whole": int,
+    "numbers": Values(click.FLOAT),
+    "causes": Values(),
+    "words": Values(),
+    "weights": Weights(),
+    "any": Structured("text"),
+}
 
 
-def min_size(default: int) -> click.Option:
-    return flag("min-size", f"Centers with fewer patients are not assessed.  [default: {default}]", int)
-
-
-DEPENDENT = [
-    flag("dependent", "The causes, such as transplant, that remove patients by their risk.", Values()),
-    flag("dependent-adjust", "Their model's covariates.  [default: --adjust]", FORMULA),
-    flag("dependent-strata", "A column that stratifies that model."),
-    flag("history", "A table of id, time and the values that change.", metavar="FILE"),
-    flag("history-time", "Its time column.  [default: --time]"),
-    flag("max-weight", "A cap on the weights.", float),
-]
-
-
-def weighting(default: str) -> click.Option:
-    help = f"Whether the center's patients or the reference's carry the weights.  [default: {default}]"
-    return flag("weighting", help, ("center", "reference"))
-
-
-CHARTS = [
-    flag(
-        "limits-by",
-        "What a center's limits are fitted to.  [default: removal_rate]",
-        ("removal_rate", "size"),
-    ),
-    flag("ratio", "The hazard ratio to detect.  [default: 2]", float),
-    flag("false-alarm", "The chance of a false signal in the window, each way.  [default: 0.08]", float),
-    flag("begin", "Where the charts start.  [default: the first entry]", Structured("time")),
-    flag("end", "Where they stop.  [default: the last follow-up]", Structured("time")),
-    flag("step", "The time step, unless times are dates or whole numbers.", float),
-]
+def declared_flag(item: Declared) -> click.Option:
+    name, option = item.name.replace("_", "-"), item.option
+    if option.takes == "switch":
+        return switch(name, option.help)
+    default = option.default_words or item.default
+    note = "" if default is None else "  [required]" if default == "required" else f"  [default: {default}]"
+    if option.takes == "pairs":
+        return flag(name, option.help, multiple=True, metavar="NAME=VALUE")
+    metavar = "FILE" if option.takes == "path" else None
+    return flag(name, option.help + note, option.choices or _TYPES[option.takes], metavar=metavar)

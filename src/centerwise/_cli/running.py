@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from copy import copy
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +12,7 @@ from centerwise._cli import options
 from centerwise._cli.config import settings
 
 if TYPE_CHECKING:
+    from centerwise._model.publication import Publication
     from centerwise._results.base import Result
 
 Chosen = dict[str, Any]
@@ -92,25 +92,46 @@ def analyse(
     run: Callable[["cw.Cohort", Chosen], "Result"], load: Callable[[Chosen], "cw.Cohort"] = load_cohort
 ) -> None:
     with working() as chosen:
-        from centerwise._publish.anonymity import find_center
-        from centerwise._publish.disclosure import Disclosure
-        from centerwise._publish.figures import FORMATS, check_formats
-        from centerwise._publish.folder import write_folder
+        from centerwise._disclosure.codes import find_center
+        from centerwise._report import outputs
 
-        style, out = chosen.pop("format", "table"), Path(chosen.pop("out")) if "out" in chosen else None
-        disclosure = Disclosure(**take(chosen, options.DISCLOSURE))
-        formats, cohort = check_formats(chosen.pop("figures", FORMATS)), load(chosen)
+        style, out = (
+            chosen.pop("format", "table"),
+            Path(chosen.pop("out")).expanduser() if "out" in chosen else None,
+        )
+        figures, restrictions = chosen.pop("figures", outputs.FORMATS), take(chosen, options.DISCLOSURE)
+        each_center, patient_lists, bom = (chosen.pop(str(flag.name), False) for flag in options.EXTRA_FILES)
+        _, disclosure = outputs.check(figures, restrictions, patient_lists)
+        if out is None and (each_center or patient_lists):
+            raise cw.InputError("--each-center and --patient-lists write beside a folder, so give --out.")
+        cohort = load(chosen)
         say_assumed(cohort.info)
         if disclosure.only is not None:
             find_center(cohort._records.centers.values, disclosure.only)
-        result = copy(run(cohort, chosen))
-        shown = result._published(disclosure, out, thorough=out is not None or style == "json")
-        result._show(shown)
-        if out is not None:
-            write_folder(out, shown, formats)
-        _print(result, shown.tables, style)
+        result = run(cohort, chosen)
+        whole = result._publication(thorough=out is not None or style == "json")
+        if out is None:
+            shown = outputs.restricted(whole, disclosure, None)
+        else:
+            patients = result._patient_rows if patient_lists else None
+            shown = outputs.save(
+                whole,
+                out,
+                figures=figures,
+                restrictions=restrictions,
+                each_center=each_center,
+                patients=patients,
+                bom=bom,
+            )
+        _print(shown, style, bom)
         if out is not None:
             say(f"Wrote the results to {out}. Open {out / 'report.html'} in a browser.")
+        for asked, what in ((each_center, "centers"), (patient_lists, "patients")):
+            if asked:
+                say(
+                    f"Each center's own {'copy is' if what == 'centers' else 'patients are'} in "
+                    f"{out}-{what}; keep it private."
+                )
         if disclosure.anonymize:
             key = disclosure.key_path(out)
             say(
@@ -120,14 +141,20 @@ def analyse(
             )
 
 
-def _print(result: "Result", tables: Callable[[], dict[str, Any]], style: str) -> None:
+def _print(shown: "Publication", style: str, bom: bool) -> None:
     from centerwise._cli.terminal import format_table
-    from centerwise._publish.tables import csv_text, json_text
+    from centerwise._profile.findings import Findings
+    from centerwise._results.summary import printed_table, summary
     from centerwise._runtime.messages import printable
+    from centerwise._runtime.serial import csv_text, json_text
 
     if style == "csv":
-        click.echo(csv_text(result.centers).encode(), nl=False)
+        click.echo(csv_text(shown.tables()["centers"].frame, bom).encode(), nl=False)
     elif style == "json":
-        click.echo(json_text({**tables(), "info": result.info}).encode(), nl=False)
+        frames = {name: table.frame for name, table in shown.tables().items()}
+        click.echo(json_text({**frames, "info": shown.facts.as_dict()}).encode(), nl=False)
+    elif shown.combined:
+        findings = Findings(shown)
+        click.echo(f"{format_table(findings.tally_table())}\n\n{printable(findings.summary())}")
     else:
-        click.echo(format_table(result._printed_table()) + "\n\n" + printable(result.summary()))
+        click.echo(f"{format_table(printed_table(shown.parts[0]))}\n\n{printable(summary(shown.parts[0]))}")

@@ -41,7 +41,10 @@ def _value(text: str) -> Any:
         return text
 
 
-@o.with_flags(o.flag("out", "The file to write: .csv or .parquet.  [required]", metavar="FILE"), o.SEED)
+@o.with_flags(
+    o.flag("out", "The file to write: .csv or .parquet.  [required]", metavar="FILE"),
+    o.flag("seed", "The seed of the draws.  [default: 0]", int),
+)
 @click.command(context_settings={"ignore_unknown_options": True})
 @click.argument("design", type=click.Choice(DESIGNS))
 @click.argument("settings", nargs=-1, type=click.UNPROCESSED, metavar="[--NAME VALUE]...")

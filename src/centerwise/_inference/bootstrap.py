@@ -76,8 +76,10 @@ class WithinCenters:
 
 
 def midranks(values: Floats) -> Floats:
-    ordered = np.sort(values)
-    return (np.searchsorted(ordered, values) + np.searchsorted(ordered, values, side="right") + 1) / 2
+    from scipy.stats import rankdata  # slow to import
+
+    ranks: Floats = rankdata(values)
+    return ranks
 
 
 def reliability_parts(estimate: Floats, variance: Floats, sizes: Ints) -> tuple[float, float, float]:

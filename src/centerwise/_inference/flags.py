@@ -12,7 +12,6 @@ from centerwise._inference.tests import Test
 from centerwise._runtime.arrays import Flags, Floats
 
 WORSE, BETTER, AS_EXPECTED, NOT_ASSESSED = "worse", "better", "as expected", "not assessed"
-MULTIPLICITIES = ("none", "fdr", "bonferroni")
 
 
 def critical_z(level: float) -> float:
@@ -51,6 +50,10 @@ class Verdict:
         location, scale = self.null.at(size)
         return location - scale * self.critical, location + scale * self.critical
 
+    def at_level(self, level: float) -> "Verdict":
+        """For drawing limits at another level. The flags stay."""
+        return replace(self, critical=critical_z(level))
+
     def interval(self) -> tuple[Floats, Floats]:
         low, high = self._bounds(self.test.size)
         return self.test.limit(high), self.test.limit(low)
@@ -83,11 +86,11 @@ def judge(test: Test, rule: Rule, assessed: Flags, least_size: float) -> Verdict
 
 
 def adjust_p_values(p_value: Floats, multiplicity: str) -> Floats:
-    count = len(p_value)
     if multiplicity == "bonferroni":
-        return np.minimum(p_value * count, 1)
-    order, adjusted = np.argsort(-p_value), np.empty(count)
-    adjusted[order] = np.minimum.accumulate(p_value[order] * count / np.arange(count, 0, -1))
+        return np.minimum(p_value * len(p_value), 1)
+    from scipy.stats import false_discovery_control  # slow to import
+
+    adjusted: Floats = false_discovery_control(p_value)
     return adjusted
 
 

@@ -10,7 +10,6 @@ from centerwise._errors import InputError
 from centerwise._runtime.arrays import Flags, Floats
 from centerwise._runtime.messages import counted, warn
 
-NULLS = ("theoretical", "empirical", "individualized", "overdispersed")
 _HUBER, _MEDIAN_SIZE_OF_Z, _CENTRAL = 1.345, 0.6745, 1.645
 _FEWEST, _GROUP = 20, 50
 _NARROW = 0.8
@@ -36,11 +35,14 @@ def fit_null(name: str, z: Floats, size: Floats, informative: Flags) -> Null:
     if name == "theoretical":
         return Null()
     count = int(informative.sum()) if name == "empirical" else len(z)
-    usable = counted(count, "assessed center") + " with at least 3 expected events" * (count < len(z))
+    usable = counted(count, "assessed center")
+    if count < len(z):
+        usable += " with at least 3 expected events"
     if count < _FEWEST:
         raise InputError(
             f"There are too few centers to estimate the {name} null: {usable}, and it needs {_FEWEST} or "
-            "more. Keep the theoretical null, with multiplicity='fdr' if need be, or use a frailty model."
+            "more. Keep the theoretical null, with multiplicity='fdr' if need be, or use random center "
+            "effects."
         )
     if count < _GROUP:
         warn(

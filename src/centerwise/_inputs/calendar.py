@@ -37,6 +37,10 @@ class Calendar:
     unknown_epoch: bool = False  # day numbers that give lengths, but could be of two decades
     doubtful_days: bool = False  # no unit was given, and the lengths do not look like days
 
+    @property
+    def has_years(self) -> bool:
+        return self.dated and not self.unknown_epoch
+
     def scale(self) -> float:
         """The calendar's units in one unit of length. Refuses where the two cannot be joined."""
         if self.unknown_epoch:

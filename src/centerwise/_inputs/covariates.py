@@ -64,16 +64,14 @@ class Covariates:
             levels = factorize(column)
             order = [value for value in self.table.source.categories[position] if value in set(levels.values)]
             return levels.recoded(levels.values, order) if len(order) == len(levels.values) else levels
-        if column.dtype != pl.String:
-            named = self.table.source.value_labels.get(position, {})
-            if not categorical and not named:
-                return self.table.numbers(name)
-            levels = factorize(column)
+        if named := self.table.source.value_labels.get(position):
+            levels = self.table.labels(name) if column.dtype == pl.String else factorize(column)
             if levels.values and all(value in named for value in levels.values):
                 names = [named[value] for value in levels.values]
                 self.table.source.assumed[f"column {name}"] = "categories (all its values are labelled)"
                 return Labels(levels.codes, names) if len(set(names)) == len(names) else levels
-            return levels if categorical else self.table.numbers(name)
+        if column.dtype != pl.String:
+            return factorize(column) if categorical else self.table.numbers(name)
         cells = numbers.tidy(column)
         numeric = numbers.could_be_number(cells)
         count = int(numeric.sum())

@@ -15,6 +15,7 @@ from centerwise._inputs.course import join, read_statuses
 from centerwise._inputs.covariates import Covariates
 from centerwise._inputs.followup import check_overlap
 from centerwise._inputs.formula import Formula, parse_formula
+from centerwise._inputs.labels import label_text
 from centerwise._inputs.missing_codes import ANY_COLUMN, codes_by_column
 from centerwise._inputs.roles import Roles
 from centerwise._inputs.sample import Sample
@@ -195,6 +196,27 @@ class Records:
             self._samples[key] = Sample(self.covariates, rows, self.centers, course, self.ids), account
         return self._samples[key][0]
 
+    def file_labels(self) -> dict[str, str]:
+        """The file's own names for the covariates and the status, and for their values as COLUMN[VALUE]."""
+        source, found = self.table.source, {}
+        for name in [*(name for name, _ in self.adjust.columns()), *self.roles.events]:
+            position = self.table.position(name)
+            if source.column_labels.get(position):
+                found[name] = source.column_labels[position]
+            found |= {
+                f"{name}[{label_text(value)}]": words
+                for value, words in source.value_labels.get(position, {}).items()
+            }
+        return found
+
+    def _entry_dates(self, sample: Sample) -> list[str] | None:
+        """The months of the first entry and of the last. A day would be one patient's."""
+        calendar = self.course.calendar
+        if calendar is None or not calendar.has_years:
+            return None
+        days = sample.columns.pick(calendar.entry)
+        return [str(np.datetime64(int(np.floor(day)), "D"))[:7] for day in (days.min(), days.max())]
+
     def describe(self, sample: Sample) -> dict[str, Any]:
         """The facts about the input that every result keeps."""
         account = next(account for known, account in self._samples.values() if known is sample)
@@ -208,6 +230,7 @@ class Records:
             "patients": sample.patients,
             "centers": len(sample.labels),
             "time_unit": self.course.unit,
+            "entered": self._entry_dates(sample),
             "excluded_rows": self.table.excluded + int(self.course.outside.sum()),
             "row_counts": {
                 "read": read,

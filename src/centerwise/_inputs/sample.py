@@ -150,6 +150,11 @@ class Sample:
             return build_design(formula, self.columns, self._destination, coding)
         return self.remember(formula, lambda: build_design(formula, self.columns, self._destination))
 
+    def built_designs(self, formula: Formula) -> list[Design]:
+        """This formula's design, and any others that are still remembered."""
+        self.design(formula)
+        return [value for value in list(self._remembered.values()) if isinstance(value, Design)]
+
     def follow_up(self, horizon: float) -> FollowUp:
         return self.remember(
             ("follow-up", horizon),

@@ -12,10 +12,10 @@ import polars as pl
 
 from centerwise._errors import InputError
 from centerwise._inputs import numbers
-from centerwise._inputs.formats import open_source
 from centerwise._inputs.formats.frames import from_values
+from centerwise._inputs.formats.opening import open_source
 from centerwise._inputs.formats.source import name_key
-from centerwise._inputs.labels import Labels, factorize, label_text, lookalikes, natural_order
+from centerwise._inputs.labels import Labels, factorize, lookalikes, natural_order
 from centerwise._inputs.missing_codes import ANY_COLUMN, declaring, holds_code
 from centerwise._inputs.suspects import likely_codes
 from centerwise._runtime.arrays import Flags, Floats, Ints
@@ -150,7 +150,7 @@ class Table:
         """Warn of numbers that look like codes for "unknown"."""
         named = self.source.value_labels.get(self.position(name), {})
         for code in likely_codes(values, named):
-            text = label_text(code)
+            text = f"{code:.7g}"
             meaning = f", labelled {named[code]!r}," if code in named else ""
             warn(
                 f"{self.label}: column {name!r} has the value {text}{meaning} in "

@@ -1,1 +1,1 @@
-"""The profile: every method that the columns allow, in one result."""
+"""Files and plots, written from declarations alone."""

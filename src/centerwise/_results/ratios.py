@@ -1,38 +1,40 @@
-"""Results whose estimate is a ratio tested against 1: SMR, SRR and RMST."""
+"""Results whose estimate is a ratio tested against 1."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import TYPE_CHECKING, Any, Self
+from functools import cache, partial
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from centerwise._errors import InputError
 from centerwise._inference.bootstrap import Statistic, WithinCenters, midranks, reliability_parts
-from centerwise._inference.flags import MULTIPLICITIES, Rule, Verdict, flag_labels, judge
-from centerwise._inference.nulls import NULLS
+from centerwise._inference.flags import Rule, Verdict, flag_labels, judge
 from centerwise._inference.resampling import resample
 from centerwise._inference.tests import Dispersion, Test
 from centerwise._inputs.sample import Sample
-from centerwise._plots.centers import funnel
-from centerwise._publish.content import Funnel, Part
-from centerwise._publish.wording import rule_words
-from centerwise._results.base import Context, Immutable, Result
+from centerwise._model import center_charts, facts
+from centerwise._model.chart import Chart
+from centerwise._model.facts import Fact, Facts
+from centerwise._model.options import MULTIPLICITY, NULL
+from centerwise._model.publication import Funnel, Part
+from centerwise._results.base import Context, Immutable, Result, headed
+from centerwise._results.summary import reliability_line
 from centerwise._results.tables import Notes, center_table, coefficient_table
 from centerwise._runtime.arrays import Flags, Floats, divide
 from centerwise._runtime.messages import public_call, recorded_warnings
-from centerwise._runtime.options import check_level, choice, whole
+from centerwise._runtime.options import as_list, check_level, choice, whole
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+# National programs draw this outer line beside the one that flags.
+_OUTER_LEVEL = 0.998
 
 
 @dataclass(frozen=True)
 class Panel:
     """All centers at one time. `test` covers the centers that have an estimate."""
 
-    time: float
+    time: float | None
     columns: dict[str, Any]
     test: Test
     estimated: Flags
@@ -41,6 +43,12 @@ class Panel:
     eventless: Flags | None = None  # centers for which a low estimate can only be the model's fault
     least_size: float = 0.0  # smaller centers' z is too coarse for the grouped empirical null
     dispersion: Dispersion | None = None
+    complete: Callable[[dict[str, Any]], dict[str, Any]] | None = (
+        None  # adds columns that follow the interval
+    )
+
+    def judge(self, rule: Rule) -> Verdict:
+        return judge(self.test, rule, self.assessed[self.estimated], self.least_size)
 
     def spread(self, values: Any, fill: Any = np.nan) -> Any:
         out = np.full(len(self.estimated), fill)
@@ -56,6 +64,7 @@ class Ratios:
     panels: Sequence[Panel]
     coefficients: pd.DataFrame
     high_is_better: bool
+    groups: Callable[[Rule, Sequence[Verdict]], pd.DataFrame] | None = None
 
 
 class Reliability(Immutable):
@@ -86,40 +95,40 @@ class Reliability(Immutable):
         return self.iur
 
     def __repr__(self) -> str:
-        remark = " (centers differ less than noise alone would make them)" * (self.iur < 0)
-        return f"Inter-unit reliability: {self.iur:.3f}{remark}"
+        return reliability_line(self.iur)
+
+
+def judged_columns(panel: Panel, verdict: Verdict, high_is_better: bool) -> dict[str, Any]:
+    """The panel's columns, with its estimates, intervals and flags."""
+    lower, upper = verdict.interval()
+    high, low = panel.spread(verdict.high, False), panel.spread(verdict.low, False)
+    doubtful = low & panel.assessed & (False if panel.eventless is None else panel.eventless)
+    assessed, notes = panel.assessed & ~doubtful, Notes(panel.columns["note"])
+    notes.add(doubtful, "no events, so the low estimate comes from the model alone")
+    columns = panel.columns | {
+        "note": notes.texts,
+        "estimate": panel.spread(panel.test.estimate),
+        "lower": panel.spread(lower),
+        "upper": panel.spread(upper),
+        "p_value": np.where(assessed, panel.spread(verdict.p_value), np.nan),
+        "flag": flag_labels(high, low, assessed, high_is_better),
+    }
+    return columns if panel.complete is None else panel.complete(columns)
 
 
 class RatioResult(Result):
     def __init__(self, context: Context, ratios: Ratios) -> None:
-        info: dict[str, Any] = {"null": "theoretical", "multiplicity": "none"} | context.info
-        rule, self._ratios = Rule(info["level"], info["null"], info["multiplicity"]), ratios
-        self._verdicts = [
-            judge(panel.test, rule, panel.assessed[panel.estimated], panel.least_size)
-            for panel in ratios.panels
-        ]
+        known = Facts({facts.NULL: "theoretical", facts.MULTIPLICITY: "none"}) | context.facts
+        self._rule = Rule(known[facts.LEVEL], str(known[facts.NULL]), str(known[facts.MULTIPLICITY]))
+        self._ratios = ratios
+        self._verdicts = [panel.judge(self._rule) for panel in ratios.panels]
         pairs = list(zip(ratios.panels, self._verdicts, strict=True))
-        info["null_fit"] = [{"time": p.time, **v.null.facts} for p, v in pairs if v.null.facts]
-        centers = pd.concat([self._table(*pair) for pair in pairs], ignore_index=True)
-        super().__init__(
-            replace(context, info=info), {"centers": centers, "coefficients": ratios.coefficients}
-        )
-
-    def _table(self, panel: Panel, verdict: Verdict) -> pd.DataFrame:
-        lower, upper = verdict.interval()
-        high, low = panel.spread(verdict.high, False), panel.spread(verdict.low, False)
-        doubtful = low & panel.assessed & (False if panel.eventless is None else panel.eventless)
-        assessed, notes = panel.assessed & ~doubtful, Notes(panel.columns["note"])
-        notes.add(doubtful, "no events, so the low estimate comes from the model alone")
-        judged = {
-            "note": notes.texts,
-            "estimate": panel.spread(panel.test.estimate),
-            "lower": panel.spread(lower),
-            "upper": panel.spread(upper),
-            "p_value": np.where(assessed, panel.spread(verdict.p_value), np.nan),
-            "flag": flag_labels(high, low, assessed, self._ratios.high_is_better),
-        }
-        return center_table(self._ratios.sample, panel.columns | judged)
+        known |= {facts.NULL_FIT: [{"time": p.time, **v.null.facts} for p, v in pairs if v.null.facts]}
+        frames = [center_table(ratios.sample, judged_columns(*pair, ratios.high_is_better)) for pair in pairs]
+        tables = {"centers": pd.concat(frames, ignore_index=True), "coefficients": ratios.coefficients}
+        if ratios.groups is not None:
+            tables["groups"] = ratios.groups(self._rule, self._verdicts)
+        super().__init__(replace(context, facts=known), tables)
 
     def reflag(
         self, null: str | None = "keep", multiplicity: str | None = "keep", level: float | None = None
@@ -130,15 +139,21 @@ class RatioResult(Result):
             null: "theoretical" (or None), "empirical", "individualized" or "overdispersed".
             multiplicity: "none" (or None), "fdr" or "bonferroni".
             level: The confidence level.
+
+        Returns:
+            A new result of the same kind.
         """
         with public_call():
-            info, old = self._context.info, self._context
-            null = info["null"] if null == "keep" else null
-            multiplicity = info["multiplicity"] if multiplicity == "keep" else multiplicity
-            choice("null", null, (*NULLS, None))
-            choice("multiplicity", multiplicity, (*MULTIPLICITIES, None))
-            level = check_level(info["level"] if level is None else level)
-            rule = {"null": null or "theoretical", "multiplicity": multiplicity or "none", "level": level}
+            null = self._rule.null if null == "keep" else null
+            multiplicity = self._rule.multiplicity if multiplicity == "keep" else multiplicity
+            choice("null", null, (*NULL.choices, None))
+            choice("multiplicity", multiplicity, (*MULTIPLICITY.choices, None))
+            level = check_level(self._rule.level if level is None else level)
+            rule: dict[Fact[Any], Any] = {
+                facts.NULL: null or "theoretical",
+                facts.MULTIPLICITY: multiplicity or "none",
+                facts.LEVEL: level,
+            }
             table = self._ratios.coefficients
             limits = coefficient_table(
                 table["term"], table["estimate"].to_numpy(), table["se"].to_numpy(), level
@@ -146,15 +161,32 @@ class RatioResult(Result):
             ratios = replace(
                 self._ratios, coefficients=table.assign(lower=limits["lower"], upper=limits["upper"])
             )
-            result = type(self)(old.derived(old.measure, (), **rule), ratios)
-            result._context.info["warnings"] = list(dict.fromkeys([*info["warnings"], *recorded_warnings()]))
+            result = type(self)(self._context.with_options(Facts(rule)), ratios)
+            warnings = list(dict.fromkeys([*self._context.facts[facts.WARNINGS], *recorded_warnings()]))
+            result._context = result._context.with_facts({facts.WARNINGS: warnings})
             return result
 
     def ranks(
-        self, resamples: int = 1000, *, time: float | None = None, level: float | None = None, seed: int = 0,
+        self,
+        resamples: int = 1000,
+        *,
+        time: float | None = None,
+        level: float | None = None,
+        seed: int = 0,
         progress: bool | None = None,
-    ) -> pd.DataFrame:  # fmt: skip
-        """Each assessed center's rank (1 is best), with an interval from resampling its patients."""
+    ) -> pd.DataFrame:
+        """Rank the assessed centers (1 is best), with intervals from resampling each one's patients.
+
+        Args:
+            resamples: The number of draws.
+            time: One of the fit's times. The default is the last.
+            level: The confidence level. The default is the fit's.
+            seed: The seed of the draws.
+            progress: Whether to report on long work.
+
+        Returns:
+            A table of `center`, `n`, `estimate`, `rank`, `lower` and `upper`.
+        """
         with public_call(progress):
             self._before_ranking()
             return self._ranks(resamples, time, level, seed)
@@ -165,7 +197,7 @@ class RatioResult(Result):
     def _ranks(
         self, resamples: int, time: float | None, level: float | None, seed: int, among: Flags | bool = True
     ) -> pd.DataFrame:
-        tail = (1 - check_level(self._context.info["level"] if level is None else level)) / 2
+        tail = (1 - check_level(self._rule.level if level is None else level)) / 2
         (panel, draws), sign = self._bootstrap(time, among), -1 if self._ratios.high_is_better else 1
         rank = midranks(sign * draws.estimate)
         drawn = resample(
@@ -181,7 +213,17 @@ class RatioResult(Result):
     def reliability(
         self, resamples: int = 200, *, time: float | None = None, seed: int = 0, progress: bool | None = None
     ) -> Reliability:
-        """The inter-unit reliability over the assessed centers, from resampling each one's patients."""
+        """Estimate how much of the assessed centers' spread is real, from resampling each one's patients.
+
+        Args:
+            resamples: The number of draws.
+            time: One of the fit's times. The default is the last.
+            seed: The seed of the draws.
+            progress: Whether to report on long work.
+
+        Returns:
+            The inter-unit reliability as `.iur`, with each center's own in `.centers`.
+        """
         with public_call(progress):
             panel, draws = self._bootstrap(time)
             drawn = resample(
@@ -196,7 +238,7 @@ class RatioResult(Result):
 
     def _bootstrap(self, time: float | None, among: Flags | bool = True) -> tuple[Panel, WithinCenters]:
         panel, sample = self._ratios.panels[self._panel_at(time)], self._ratios.sample
-        assessed = (self._select(time)["p_value"].notna().to_numpy() & among)[sample.present]
+        assessed = (self._views(time)[0].centers["p_value"].notna().to_numpy() & among)[sample.present]
         if assessed.sum() < 2:
             raise InputError(
                 "Fewer than two centers are assessed, so there is nothing to resample. Lower min_size."
@@ -209,48 +251,29 @@ class RatioResult(Result):
         table = center_table(self._ratios.sample, {"estimate": panel.spread(panel.test.estimate), **own})
         return table[["center", "n", "estimate", *columns]]
 
-    def _details(self) -> list[str]:
-        info = self._context.info
-        plain = (info["null"], info["multiplicity"]) == ("theoretical", "none")
-        return [] if plain else [f"Rule: {rule_words(info)}"]
-
-    def _plots(self) -> dict[str, Callable[..., "Axes"]]:
+    def _plots(self) -> dict[str, Callable[..., Chart]]:
         return {"funnel": self._funnel, **super()._plots()}
 
     def _panel_at(self, time: float | None) -> int:
         times = [panel.time for panel in self._ratios.panels]
-        return len(times) - 1 if time is None else times.index(self._select(time)["time"].iloc[0])
+        return len(times) - 1 if time is None else times.index(self._views(time)[0].time)
 
-    def _funnel_at(self, time: float | None = None) -> Funnel:
+    def _funnel_at(self, time: float | None, levels: Sequence[float]) -> Funnel:
         k = self._panel_at(time)
-        panel, verdict = self._ratios.panels[k], self._verdicts[k]
-        points = center_table(self._ratios.sample, {"axis": panel.spread(panel.test.axis)})[
-            ["center", "axis"]
-        ]
-        limits = pd.DataFrame(dict(zip(("axis", "lower", "upper"), verdict.funnel(), strict=True)))
-        return Funnel(points, limits, verdict.smooth)
+        panel, verdict, limits = self._ratios.panels[k], self._verdicts[k], {}
+        for level in dict.fromkeys(levels):
+            # Only the fit's own level allows for multiplicity, since only it flags.
+            lines = verdict if level == self._rule.level else verdict.at_level(level)
+            limits[level] = pd.DataFrame(dict(zip(("axis", "lower", "upper"), lines.funnel(), strict=True)))
+        axis = center_table(self._ratios.sample, {"axis": panel.spread(panel.test.axis)})["axis"]
+        return Funnel(axis.to_numpy(), limits, verdict.smooth)
 
-    def _funnel(self, ax: "Axes | None", time: float | None = None) -> "Axes":
-        (points, limits, joined), centers = self._funnel_at(time), self._select(time)
-        centers = centers.assign(axis=points["axis"].to_numpy())
-        return funnel(centers, limits, joined, self._context.measure, self._title(centers), ax)
+    def _funnel(self, time: float | None = None, levels: float | Sequence[float] | None = None) -> Chart:
+        (view,) = self._views(time)
+        chosen = [check_level(level) for level in as_list(levels)] or [self._rule.level]
+        return headed(center_charts.funnel(view, self._funnel_at(time, chosen)), view)
 
-    def _part(self, thorough: bool) -> Part:
-        return replace(super()._part(thorough), funnel=self._funnel_at())
-
-
-class CoxRatioResult(RatioResult):
-    def _details(self) -> list[str]:
-        info = self._context.info
-        if not info["recurrent_events"]:
-            return super()._details()
-        if (variance := info["rate_variance"]) is None:
-            line = "Patients have several events, taken as independent, so too many centers are flagged"
-        else:
-            line = f"Patients have several events; tests allow for their own rates (variance {variance:.2f})"
-        return [line, *super()._details()]
-
-    @property
-    def loglik(self) -> float:
-        """The log partial likelihood of the center-stratified Cox model."""
-        return float(self._context.info["loglik"])
+    def _part(self) -> Part:
+        # Limits that differ from center to center are a cloud of ticks, and two such clouds would blur.
+        levels = [self._rule.level, _OUTER_LEVEL] if self._verdicts[-1].smooth else [self._rule.level]
+        return replace(super()._part(), funnel=cache(partial(self._funnel_at, None, levels)))

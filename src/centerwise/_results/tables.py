@@ -38,6 +38,13 @@ def center_table(sample: Sample, columns: Mapping[str, Any]) -> pd.DataFrame:
     return pd.DataFrame(table)[[*order, *(name for name in table if name not in order)]]
 
 
+def for_all_centers(sample: Sample, rows: Floats) -> Floats:
+    """Rows over the sample's centers, with NaN for the centers that have no usable patients."""
+    padded = np.full((len(sample.labels), *rows.shape[1:]), np.nan)
+    padded[sample.present] = rows
+    return padded
+
+
 def _padded(name: str, values: NDArray[Any], sample: Sample) -> NDArray[Any]:
     fills = {"flag": NOT_ASSESSED, "note": "no usable rows", "observed": 0, "expected": 0}
     fill = fills.get(name, {"i": 0, "M": np.datetime64("NaT")}.get(values.dtype.kind, np.nan))

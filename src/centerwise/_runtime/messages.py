@@ -18,10 +18,20 @@ _PACKAGE = str(Path(__file__).parent.parent)
 _QUIET_SECONDS = 2.0
 
 
+@dataclass(frozen=True)
+class Topic:
+    """What a profile is working on. Warnings end with its `words`, and each is given once for a `subject`."""
+
+    words: str
+    subject: str
+    said: set[tuple[str, str]]
+
+
 @dataclass
 class Call:
     progress: bool
     outer: "Call | None"
+    topic: "Topic | None" = None
     warnings: list[str] = field(default_factory=list)
     last_shown: float = field(default_factory=time.monotonic)
 
@@ -30,13 +40,13 @@ _current: ContextVar[Call | None] = ContextVar("call", default=None)
 
 
 @contextmanager
-def public_call(progress: bool | None = None) -> Iterator[Call]:
+def public_call(progress: bool | None = None, topic: Topic | None = None) -> Iterator[Call]:
     """Wrap the work of one public function. Progress defaults to on in terminals and notebooks."""
     outer = _current.get()
     if progress is None:
         interactive = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
         progress = outer.progress if outer else interactive
-    call = Call(progress, outer)
+    call = Call(progress, outer, topic or (outer.topic if outer else None))
     token = _current.set(call)
     try:
         with serial_blas():
@@ -52,6 +62,11 @@ def public_call(progress: bool | None = None) -> Iterator[Call]:
 def warn(message: str) -> None:
     """Warn once per call, pointing at the user's line, and keep the text for the result."""
     call = _current.get()
+    if call and call.topic:
+        if (message, call.topic.subject) in call.topic.said:
+            return
+        call.topic.said.add((message, call.topic.subject))
+        message = f"{message} ({call.topic.words}.)"
     while call is not None:
         if message in call.warnings:
             return

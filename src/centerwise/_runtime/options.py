@@ -16,7 +16,11 @@ def choice(name: str, value: object, allowed: Collection[str | None]) -> None:
 def number(name: str, value: object, above: float = -math.inf, below: float = math.inf) -> float:
     """A finite number strictly between two bounds."""
     if isinstance(value, bool) or not isinstance(value, Real) or not above < float(value) < below:
-        bounds = [f" above {above:g}"] * (above > -math.inf) + [f" below {below:g}"] * (below < math.inf)
+        bounds = [
+            f" {word} {bound:g}"
+            for word, bound in (("above", above), ("below", below))
+            if math.isfinite(bound)
+        ]
         raise InputError(f"{name} must be a finite number{' and'.join(bounds)}, not {value!r}.")
     return float(value)
 

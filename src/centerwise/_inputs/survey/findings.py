@@ -68,10 +68,12 @@ def _entry_and_exit(guess: Guess) -> list[str]:
         lines.append(f"{entry.name} could be day first or month first: --date-format settles it")
     if guess.length and exit:
         flags = shlex.join(["--entry", entry.name, "--time", exit.name])
-        lines.append(f"Follow-up can also come from the dates, which adds CUSUM charts: {flags}")
+        lines.append(f"Follow-up can also come from the dates, which adds charts over the calendar: {flags}")
     elif guess.length:
         flags = shlex.join(["--entry", entry.name, "--time-unit", "UNIT"])
-        lines.append(f"For CUSUM charts, add the entry date and the unit of {guess.length.name}: {flags}")
+        lines.append(
+            f"For charts over the calendar, add the entry date and the unit of {guess.length.name}: {flags}"
+        )
     return lines
 
 

@@ -1,7 +1,7 @@
 """Writes each center's own copy."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
 
@@ -15,21 +15,21 @@ from centerwise._runtime.threads import chunks, gather
 _BATCH = 32
 
 
-def write_copies(folder: Path, report: Report, names: Sequence[str]) -> None:
-    """Writes names[j].html and names[j].pdf for the jth center."""
+def write_copies(folder: Path, report: Report, names: Mapping[int, str]) -> None:
+    """Writes names[j].html and names[j].pdf for each center j that has a name."""
     folder.mkdir(parents=True, exist_ok=True)
     source = (files("centerwise._report.copies") / "assets" / "copy.html.jinja").read_text("utf-8")
     html, style = template(source), asset("report.css")
     pictures, typesetter = Pictures(report), Typesetter()
-    batches = chunks(len(names), _BATCH)
+    batches = [list(names)[rows] for rows in chunks(len(names), _BATCH)]
     for batch in track(batches, "Writing the centers' copies", len(batches)):
         # Pages are built on this thread, since whatever builds them need not be safe on several.
         contents = []
-        for j, name in enumerate(names[batch], batch.start):
+        for j in batch:
             page = report.page(j)
             drawn = pictures.of(page, j)
             text = html.render(report=report, page=page, style=style, pictures=drawn, identity=id)
-            (folder / f"{name}.html").write_text(text, encoding="utf-8")
+            (folder / f"{names[j]}.html").write_text(text, encoding="utf-8")
             contents.append(pdf_content(report, page, drawn))
-        for name, pdf in zip(names[batch], gather(typesetter.pdf, contents, size=math.inf), strict=True):
-            (folder / f"{name}.pdf").write_bytes(pdf)
+        for j, pdf in zip(batch, gather(typesetter.pdf, contents, size=math.inf), strict=True):
+            (folder / f"{names[j]}.pdf").write_bytes(pdf)

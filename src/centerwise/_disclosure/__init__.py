@@ -1,0 +1,1 @@
+"""What a copy for others may show, decided by declared roles alone."""

@@ -1,0 +1,1 @@
+"""A folder for each measure, and the registry that lists them."""

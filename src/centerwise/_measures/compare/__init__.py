@@ -1,0 +1,1 @@
+"""He and Schaubel's comparison of the SMR with the SRR."""

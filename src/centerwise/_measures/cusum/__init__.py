@@ -1,0 +1,1 @@
+"""The weighted CUSUM of Sun, Kalbfleisch and Schaubel (2014)."""

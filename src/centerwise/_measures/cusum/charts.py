@@ -1,0 +1,92 @@
+"""Observed and expected events by calendar step, and the one-sided charts that run over them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from centerwise._measures.cusum.weights import Weights, fill_weights
+from centerwise._runtime.arrays import Flags, Floats, Ints
+from centerwise._runtime.jit import kernel
+
+# A limit is often exactly a value that charts take, such as log 2, and rounding must not tip it.
+_MARGIN = 1e-9
+
+
+class Patients(NamedTuple):
+    """Follow-up step x of patient i falls on step entry[i] + x of the window, which has `steps` steps."""
+
+    entry: Ints
+    last: Ints
+    died: Flags
+    risk: Floats
+    hazard: Floats
+    weights: Weights
+    steps: int
+
+    def increments(self, rows: Ints) -> tuple[Floats, Floats]:
+        """dO, dE and dVar by step, and (events, empirical variance, the largest patient's variance)."""
+        table, totals = np.zeros((3, self.steps)), np.zeros(3)
+        add_increments(self, rows, table, totals)
+        return table, totals
+
+
+@kernel
+def add_increments(patients: Patients, rows: Ints, table: Floats, totals: Floats) -> None:
+    entries, lasts, died, risks, hazard, weights, steps = patients
+    weighted, path = len(weights.hazard) > 0, np.ones(len(hazard))
+    for i in rows:
+        entry, last, risk = entries[i], lasts[i], risks[i]
+        low, high = max(0, -entry), min(last + 1, steps - entry)
+        if low >= high:
+            continue
+        # Unsigned indices need no test for wrapping, so the loops use SIMD.
+        x, c, count = np.uint64(low), np.uint64(entry + low), np.uint64(high - low)
+        expected = variance = 0.0
+        if weighted:
+            fill_weights(weights, i, high - 1, False, path)
+            for s in range(count):
+                weight = path[x + s]
+                step = weight * risk * hazard[x + s]
+                table[1, c + s] += step
+                table[2, c + s] += weight * step
+                expected, variance = expected + step, variance + weight * step
+        else:
+            # Without weights the variance is the expected count, and the caller copies it.
+            for s in range(count):
+                step = risk * hazard[x + s]
+                table[1, c + s] += step
+                expected += step
+        observed = path[last] if died[i] and high > last else 0.0
+        table[0, entry + high - 1] += observed
+        totals[0] += observed > 0
+        totals[1] += (observed - expected) ** 2
+        totals[2] = max(totals[2], variance)
+
+
+@kernel
+def run_chart(table: Floats, theta: float, limit: Floats, restart: float, values: Floats) -> None:
+    """values[c] is the chart's highest point in step c: after the drift, or after the events that follow it.
+
+    A value above limit[c] is a signal, and the chart goes on from restart × limit[c].
+    """
+    drift, level = np.expm1(theta), 0.0
+    for c in range(len(values)):
+        level = top = max(0.0, level - drift * table[1, c])
+        if theta < 0 and level > limit[c] + _MARGIN:
+            level = restart * limit[c]
+        if table[0, c] > 0:
+            level = max(0.0, level + theta * table[0, c])
+            top = max(top, level)
+        if theta > 0 and level > limit[c] + _MARGIN:
+            level = restart * limit[c]
+        values[c] = top
+
+
+def chart(table: Floats, theta: float, limit: Floats, restart: float = 0.0) -> Floats:
+    values = np.empty(table.shape[1])
+    run_chart(table, theta, limit, restart, values)
+    return values
+
+
+def signal_steps(values: Floats, limit: Floats) -> Ints:
+    return np.flatnonzero(values > limit + _MARGIN)

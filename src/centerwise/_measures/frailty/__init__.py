@@ -1,0 +1,1 @@
+"""Random center effects for competing risks."""

@@ -1,0 +1,1 @@
+"""Center effects on the restricted mean survival time (Wang, Zhong, Mukhopadhyay and Schaubel 2019)."""

@@ -1,0 +1,177 @@
+"""Which centers can be assessed, the average that they are compared with, and their tests."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from centerwise._errors import InputError
+from centerwise._inference.tests import SkewedWald, Studentized, Wald
+from centerwise._inputs.labels import identity_key
+from centerwise._inputs.sample import Sample
+from centerwise._measures.rmst.covariance import Covariance
+from centerwise._measures.rmst.method import RMSTOptions
+from centerwise._measures.rmst.model import MeanModel
+from centerwise._measures.shared.study import Study
+from centerwise._results.ratios import Panel
+from centerwise._results.tables import Notes
+from centerwise._runtime.arrays import Flags, Floats, Ints, divide
+from centerwise._runtime.messages import counted, listing, warn
+from centerwise._runtime.options import choice, number
+
+_EXTREME_WEIGHT = 10
+_FEW_FOLLOWED = 5
+_ROUNDING = 1 + 1e-9
+# A spline wavers a little around the horizon where nobody has events.
+_CLEARLY_OVER, _FEW_OVER = 1.01, 0.01
+
+
+@dataclass(frozen=True)
+class Assessment:
+    estimated: Flags
+    large: Flags  # enough to be assessed
+    shares: Floats  # in the average center
+    notes: Notes
+
+
+def assess(study: Study, complete: Flags, weight: Floats, options: RMSTOptions) -> Assessment:
+    notes, large = study.notes(study.follow.horizon, options.min_size)
+    estimated = _identified(study, complete, notes)
+    if options.censoring_weights == "product_limit":
+        large &= ~_carried_by_few(study.sample, weight, estimated & large, notes)
+    shares = _shares(study.sample, options.center_weights, estimated & large, options.min_size)
+    return Assessment(estimated, large, shares, notes)
+
+
+def _identified(study: Study, complete: Flags, notes: Notes) -> Flags:
+    """A center whose longest time is a censoring says nothing about the rest of the horizon."""
+    sample, exit = study.sample, study.follow.exit
+    short = study.count(~complete & (exit == exit[sample.bounds[1:] - 1][sample.center])) > 0
+    notes.add(short, "estimate withheld: nobody was followed to the horizon")
+    followed = study.count(exit == study.follow.end)
+    few = (
+        ~short & (followed < _FEW_FOLLOWED) & ((study.count(~complete) > 0) | (sample.sizes < _FEW_FOLLOWED))
+    )
+    notes.add(few, f"fewer than {_FEW_FOLLOWED} patients were followed to the horizon")
+    return ~short
+
+
+def _effective_sizes(sample: Sample, weight: Floats) -> Floats:
+    """How many unweighted patients would tell as much as each center's weighted ones."""
+    total, square = (np.add.reduceat(weight**power, sample.bounds[:-1]) for power in (1, 2))
+    return divide(total**2, square, 1.0)
+
+
+def _carried_by_few(sample: Sample, weight: Floats, assessed: Flags, notes: Notes) -> Flags:
+    """Such an estimate can land far past the horizon, and would drag the average center with it."""
+    few = assessed & (_effective_sizes(sample, weight) < np.minimum(_FEW_FOLLOWED, sample.sizes / 4))
+    if np.array_equal(few, assessed):  # nothing steadier is left to average
+        return np.zeros_like(few)
+    notes.add(few, "so many were censored that a few patients carry the estimate")
+    return few
+
+
+def _shares(sample: Sample, weights: str | Mapping[Any, float], averaged: Flags, min_size: int) -> Floats:
+    if not averaged.any():
+        raise InputError(
+            f"No center has {min_size} patients and follow-up to the horizon, so there is no average center "
+            "to compare with. Lower min_size (--min-size) or the horizon."
+        )
+    if hasattr(weights, "items"):
+        given = {identity_key(center): number(f"The weight of {center}", w) for center, w in weights.items()}
+        keys = [identity_key(sample.labels[j]) for j in sample.present]
+        lacking = [key for key, needed in zip(keys, averaged, strict=True) if needed and key not in given]
+        unknown = sorted(set(given) - set(map(identity_key, sample.labels)))
+        if lacking or unknown:
+            problem = (
+                f"lacks the centers {listing(lacking)}"
+                if lacking
+                else f"has unknown centers: {listing(unknown)}"
+            )
+            raise InputError(f"center_weights {problem}. Give one weight for each center; 0 leaves it out.")
+        shares = np.array([given.get(key, 0.0) for key in keys])
+        if shares.min() < 0 or not shares[averaged].any():
+            raise InputError(
+                "center_weights must not be negative, and some assessed center needs one above 0."
+            )
+    else:
+        choice("center_weights", weights, ("equal", "size"))
+        shares = sample.sizes * 1.0 if weights == "size" else np.ones(sample.count)
+    result: Floats = shares * averaged / shares[averaged].sum()
+    return result
+
+
+def panel(
+    study: Study,
+    model: MeanModel,
+    errors: Covariance,
+    assessment: Assessment,
+    observed: Ints,
+    options: RMSTOptions,
+) -> Panel:
+    shares, notes, estimated = assessment.shares, assessment.notes, assessment.estimated
+    sample, horizon = study.sample, study.follow.horizon
+    average, shared = float(shares @ model.baseline), errors.times(shares)
+    ratio = model.baseline / average
+    se = (
+        np.sqrt(np.maximum(errors.of_baselines() - 2 * ratio * shared + ratio**2 * (shares @ shared), 0))
+        / average
+    )
+    origin = model.origin
+    with np.errstate(over="ignore", invalid="ignore"):  # covariates far from 0 put the baseline out of range
+        to_origin = horizon * np.exp(origin @ model.fit.beta)
+        baseline_se = to_origin * np.sqrt(
+            errors.of_baselines(np.outer(model.baseline, origin @ errors.to_beta))
+        )
+        values = {"se": se, "baseline": to_origin * model.baseline, "baseline_se": baseline_se}
+    standardized = model.baseline * model.factor.mean()
+    notes.add(estimated & (standardized > _ROUNDING), "standardized RMST withheld: it is above the horizon")
+    values["rmst"] = np.where(standardized > _ROUNDING, np.nan, horizon * np.minimum(standardized, 1))
+    beyond = _note_limits(study, model, notes, estimated, average)
+    alone = shares == 1
+    notes.add(alone, "it alone makes up the average, so there is nothing to compare it with")
+    # A center's own standard error rises with its death rate, so its precision is judged by its patients.
+    spread = float(np.median((se**2 * sample.sizes)[estimated]))
+    size = sample.sizes / (spread or 1.0)
+    test = Wald(ratio, size, se)
+    if options.interval == "skewed":
+        jump = divide(errors.skew, average * model.total)
+        test = SkewedWald(ratio, size, se, jump)
+        if options.censoring_weights == "product_limit":
+            test = Studentized(ratio, size, se, jump, _freedom(model))
+    columns = {name: np.where(estimated, column, np.nan) for name, column in values.items()}
+    columns |= {"observed": observed, "note": notes.texts}
+    assessed, statistic = estimated & assessment.large & ~beyond & ~alone, partial(model.by_row, average)
+    return Panel(horizon, columns, test.take(estimated), estimated, assessed, statistic, observed == 0)
+
+
+def _freedom(model: MeanModel) -> Floats:
+    """Degrees of freedom for the noise that weighting adds to a center's standard error."""
+    added = 1 / _effective_sizes(model.sample, model.weight) - 1 / model.sample.sizes
+    return divide(1, np.maximum(added, 0), np.inf)
+
+
+def _note_limits(study: Study, model: MeanModel, notes: Notes, estimated: Flags, average: float) -> Flags:
+    """Say where the log link and the weights are strained. Returns the centers that cannot be assessed."""
+    sample, starts = study.sample, study.sample.bounds[:-1]
+    over = float(np.mean(average * model.factor > _CLEARLY_OVER))
+    if over >= _FEW_OVER:
+        warn(
+            f"The model predicts more than the horizon for {over:.1%} of patients. Even survivors fall short "
+            "of such a prediction, so centers with many low-risk patients may look worse than they are."
+        )
+    beyond: Flags = estimated & (average * np.add.reduceat(model.factor, starts) / sample.sizes > _ROUNDING)
+    notes.add(beyond, "the model predicts more than the horizon for this center's patients")
+    largest = np.maximum.reduceat(model.weight, starts)
+    extreme = estimated & (largest > _EXTREME_WEIGHT)
+    notes.add(extreme, lambda j: f"extreme censoring weight: one patient stands for {largest[j]:.0f}")
+    if extreme.any():
+        warn(
+            f"Censoring weights pass {_EXTREME_WEIGHT} in {counted(int(extreme.sum()), 'center')} (the "
+            "largest "
+            f"is {largest[extreme].max():.0f}), so a few patients carry those estimates. A shorter horizon "
+            "helps."
+        )
+    return beyond

@@ -1,0 +1,1 @@
+"""The indirectly standardized mortality ratio."""

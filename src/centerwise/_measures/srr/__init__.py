@@ -1,0 +1,1 @@
+"""The directly standardized rate ratio of He and Schaubel (2014)."""

@@ -1,0 +1,127 @@
+"""The public function."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from centerwise._inference.tests import GammaRatio, Wald
+from centerwise._inputs.cohort import Cohort, records_of
+from centerwise._measures.shared.rates import CoxRatioResult, rate_facts
+from centerwise._measures.shared.recurrence import (
+    clustered_covariance,
+    dispersion,
+    has_recurrent_events,
+)
+from centerwise._measures.shared.riskmodel import RiskModel, risk_model
+from centerwise._measures.shared.study import Study, coefficients
+from centerwise._measures.srr.estimate import Reweighted, standardize
+from centerwise._measures.srr.measure import SRR
+from centerwise._measures.srr.method import SRROptions
+from centerwise._measures.srr.variance import standard_errors
+from centerwise._results.ratios import Panel, Ratios
+from centerwise._runtime.arrays import divide
+from centerwise._runtime.messages import public_call
+
+_LEAST_COVERAGE = 0.9
+
+
+class SRRResult(CoxRatioResult):
+    """The events that the whole population would have under each center's hazard, over those it had."""
+
+
+def srr(
+    cohort: Cohort,
+    *,
+    horizon: float,
+    cause: Any = None,
+    times: float | Sequence[float] | None = None,
+    variance: str = "full",
+    interval: str = "skewed",
+    ties: str = "breslow",
+    recurrent: str = "overdispersed",
+    min_size: int = 20,
+    level: float = 0.95,
+    progress: bool | None = None,
+) -> SRRResult:
+    """Compare centers on one standard population, so that they can be compared with each other.
+
+    Args:
+        cohort: The patients.
+        horizon: Follow-up is cut here.
+        cause: The cause to study, or a list to pool. Other causes censor.
+        times: When to report, up to the horizon. The default is the horizon.
+        variance: "full", or "fixed" to treat the coefficients as known.
+        interval: "skewed", or the paper's "wald", which flags too many small centers as better.
+        ties: "breslow" or "efron".
+        recurrent: Where patients have several events, "overdispersed" allows for their own rates to
+            differ. "poisson" does not, and flags too many centers.
+        min_size: Centers with fewer patients are not assessed.
+        level: The confidence level of intervals and flags.
+        progress: Whether to report on long work. By default it does in terminals and notebooks.
+
+    Returns:
+        A result with each center's ratio, its interval and its flag.
+    """
+    with public_call(progress):
+        options = SRROptions(
+            horizon=horizon,
+            cause=cause,
+            variance=variance,
+            interval=interval,
+            ties=ties,
+            recurrent=recurrent,
+            min_size=min_size,
+            level=level,
+        )
+        records = records_of(cohort)
+        outcome = records.causes.select(cause)
+        study = Study.open(records, horizon, [records.adjust])
+        report_times = study.report_times(times)
+        model = risk_model(study, records.adjust, outcome, ties)
+        repeats = has_recurrent_events(study.sample, model.event)
+        clustered = repeats and recurrent == "overdispersed"
+        measure = SRR if interval == "skewed" else replace(SRR, axis="Precision (1 / standard error)")
+        panels = [_panel(study, model, time, options, clustered) for time in report_times]
+        known = rate_facts(model.fit.loglik, repeats, panels[-1].dispersion)
+        context = study.context(measure, [outcome], options.recorded(times=report_times), known)
+        robust = clustered_covariance(study.sample, model.blocks, model.fit) if clustered else None
+        table = coefficients(model.fit, model.design.coding, level, robust)
+        return SRRResult(context, Ratios(study.sample, panels, table, outcome.favorable))
+
+
+def _panel(study: Study, model: RiskModel, time: float, options: SRROptions, clustered: bool) -> Panel:
+    end = study.follow.code_at(time)
+    parts = standardize(model, end)
+    coverage = divide(parts.covered, parts.deaths.sum(), 0.0)
+    estimated = coverage >= _LEAST_COVERAGE
+    se = np.where(estimated, standard_errors(model, parts, full=options.variance == "full"), np.nan)
+    notes, large = study.notes(time, options.min_size)
+    notes.add(
+        ~estimated, lambda j: f"estimate withheld: at risk for only {int(100 * coverage[j])}% of all events"
+    )
+    spread = dispersion(study.sample, parts.event, model.expected(end)) if clustered else None
+    effective = parts.effective if spread is None else parts.effective / spread.inflation
+    test = (
+        GammaRatio(parts.ratio, effective)
+        if options.interval == "skewed"
+        else Wald(parts.ratio, effective, se)
+    )
+    columns = {
+        "observed": study.count(parts.event),
+        "se": se,
+        "note": notes.texts,
+        "time": time,
+        "coverage": coverage,
+    }
+    return Panel(
+        time,
+        columns,
+        test.take(estimated),
+        estimated,
+        estimated & large,
+        partial(Reweighted.build, model, end),
+        dispersion=spread,
+    )

@@ -1,1 +1,0 @@
-"""The methods. Each checks its options, calls the engine and builds a result."""

@@ -1,0 +1,1 @@
+"""Run the registry's measures on one cohort, and reach verdicts."""
