@@ -79,7 +79,8 @@ COHORT = [
     flag("center", "The column that names each row's center.  [required]"),
     flag(
         "time",
-        "The column of follow-up lengths or exit dates; or one for each event column.  [required]",
+        "The column of follow-up lengths or exit dates; or one for each event column. Without it the "
+        "outcome is yes or no.",
         COLUMNS,
     ),
     flag("event", "The status column, or a 0/1 column for each cause: a,b.  [required]", COLUMNS),
@@ -99,6 +100,8 @@ COHORT = [
     ),
     flag("where", "The rows to keep, such as \"age >= 18 and sex == 'F'\"."),
     flag("closing", "The data's cut-off. Later and empty exits are censored there.", Structured("date")),
+    flag("period", "FIRST,LAST: count only time at risk between these dates.", Values()),
+    flag("landmark", "Keep those still event-free after this time, and restart their clock.", float),
     flag("time-unit", "The unit of lengths, such as days or months."),
     flag(
         "epoch",
@@ -130,6 +133,7 @@ SCHEDULER = flag("scheduler", "Work on this Dask cluster; patient data go to its
 
 _TYPES: dict[str, Any] = {
     "text": click.STRING,
+    "column": click.STRING,
     "path": click.STRING,
     "number": float,
     "whole": int,

@@ -84,7 +84,7 @@ def cohort_arguments(chosen: Chosen) -> Chosen:
 
 
 def load_cohort(chosen: Chosen) -> "cw.Cohort":
-    require(chosen, "data", "center", "time", "event", "horizon")
+    require(chosen, "data", "center", "event", *(["horizon"] if "time" in chosen else []))
     return cw.Cohort(data_file(chosen), **cohort_arguments(chosen))
 
 

@@ -1,7 +1,8 @@
 """Maximise a partial likelihood that is a sum over blocks."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from centerwise._runtime.threads import stream
 CONSTANT = "constant"
 WITHIN_STRATA = "constant within strata"
 COLLINEAR = "collinear"
+PINNED = "an offset"
 
 _MAX_ITERATIONS = 200
 _MAX_HALVINGS = 40
@@ -22,7 +24,7 @@ _ALIASED = 1e-10
 
 @dataclass(frozen=True)
 class CoxFit:
-    """On the scale of the blocks' covariates. A dropped term has β = 0 and no covariance."""
+    """On the scale of the blocks' covariates. A dropped term has no covariance, and β = 0 unless pinned."""
 
     beta: Floats
     covariance: Floats
@@ -55,13 +57,15 @@ def evaluate(blocks: Sequence[Block], beta: Floats) -> Derivatives:
     return total
 
 
-def find_aliased(at: Derivatives) -> dict[int, str]:
+def find_aliased(at: Derivatives, pinned: Collection[int] = ()) -> dict[int, str]:
     """Terms that add no information to those before them, each with the reason."""
     information, dropped = at.information, {}
     factor = np.zeros_like(information)
     for k in range(len(information)):
         left = information[k:, k] - factor[k:, :k] @ factor[k, :k]
-        if at.square[k] == 0:
+        if k in pinned:
+            dropped[k] = PINNED
+        elif at.square[k] == 0:
             dropped[k] = CONSTANT
         elif information[k, k] <= _ALIASED * at.square[k]:
             dropped[k] = WITHIN_STRATA
@@ -81,31 +85,50 @@ def _inverse(information: Floats, kept: Flags) -> Floats:
     return inverse
 
 
-def _warm_start(blocks: Sequence[Block]) -> Floats:
+def _warm_start(blocks: Sequence[Block], cold: Floats, pinned: Mapping[int, float]) -> Floats:
     """With many blocks, a rough fit to a few of them saves full passes."""
-    zero = np.zeros(blocks[0].width)
     if len(blocks) < 16:
-        return zero
+        return cold
     try:
-        rough = fit_cox(blocks[4::10], tolerance=3e-2)
+        rough = fit_cox(blocks[4::10], tolerance=3e-2, pinned=pinned)
     except FitError:
-        return zero
+        return cold
     return np.where(rough.covariance.diagonal() < 1e-2, rough.beta, 0.0)
 
 
-def fit_cox(blocks: Sequence[Block], tolerance: float = 1e-8) -> CoxFit:
-    """Newton's method with step halving. Covariates should be centered and scaled."""
-    beta = _warm_start(blocks)
+def fit_cox(
+    blocks: Sequence[Block], tolerance: float = 1e-8, pinned: Mapping[int, float] | None = None
+) -> CoxFit:
+    """Newton's method with step halving. Covariates should be centered and scaled.
+
+    `pinned` holds some coefficients at given values, as offsets need.
+    """
+    pinned, cold = pinned or {}, np.zeros(blocks[0].width)
+    cold[list(pinned)] = list(pinned.values())
+    beta = _warm_start(blocks, cold, pinned)
     at = evaluate(blocks, beta)
-    if beta.any() and not (np.isfinite(at.information).all() and not find_aliased(at)):
-        beta = np.zeros_like(beta)
-        at = evaluate(blocks, beta)
-    dropped = find_aliased(at)
+    if beta is not cold and not (
+        np.isfinite(at.information).all() and len(find_aliased(at, pinned)) == len(pinned)
+    ):
+        beta, at = cold, evaluate(blocks, cold)
+    return maximise(partial(evaluate, blocks), beta, at, pinned, "Cox", tolerance)
+
+
+def maximise(
+    derivatives: Callable[[Floats], Derivatives],
+    beta: Floats,
+    at: Derivatives,
+    pinned: Collection[int],
+    model: str,
+    tolerance: float = 1e-8,
+) -> CoxFit:
+    """Climb any concave likelihood from `beta`, where its derivatives are `at`. `model` is for messages."""
+    dropped = find_aliased(at, pinned)
     kept = np.array([k not in dropped for k in range(len(beta))], dtype=bool)
     flat = max(1e-9, 1e-13 * abs(at.loglik))
     previous = np.inf
     for iteration in range(1, _MAX_ITERATIONS + 1):
-        show_progress(f"Fitting the Cox model, iteration {iteration}")
+        show_progress(f"Fitting the {model} model, iteration {iteration}")
         covariance = _inverse(at.information, kept)
         step = covariance @ at.score
         gain, size = float(step @ at.score), float(np.abs(step).max(initial=0))
@@ -115,24 +138,24 @@ def fit_cox(blocks: Sequence[Block], tolerance: float = 1e-8) -> CoxFit:
             # The likelihood has stopped rising but the steps have not shrunk.
             return CoxFit(beta, covariance, at.loglik, iteration, dropped, np.abs(step) > 1e-3 * size)
         previous = size
-        beta, at = _ascend(blocks, beta, step, at)
+        beta, at = _ascend(derivatives, beta, step, at, model)
     raise FitError(
-        f"The Cox model did not converge in {_MAX_ITERATIONS} iterations. Look for covariates with "
+        f"The {model} model did not converge in {_MAX_ITERATIONS} iterations. Look for covariates with "
         "extreme values, or use fewer terms."
     )
 
 
 def _ascend(
-    blocks: Sequence[Block], beta: Floats, step: Floats, at: Derivatives
+    derivatives: Callable[[Floats], Derivatives], beta: Floats, step: Floats, at: Derivatives, model: str
 ) -> tuple[Floats, Derivatives]:
     # A jump far past the optimum can land where the curvature is lost to rounding.
     step = step * min(1.0, max(5.0, np.abs(beta).max()) / np.abs(step).max())
     for _ in range(_MAX_HALVINGS):
-        trial = evaluate(blocks, beta + step)
+        trial = derivatives(beta + step)
         if np.isfinite(trial.information).all() and trial.loglik >= at.loglik - 1e-13 * (1 + abs(at.loglik)):
             return beta + step, trial
         step = step / 2
     raise FitError(
-        "The Cox model's likelihood could not be raised further. Look for covariates with extreme "
+        f"The {model} model's likelihood could not be raised further. Look for covariates with extreme "
         "values or that predict the order of events exactly."
     )

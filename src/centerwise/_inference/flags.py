@@ -60,19 +60,22 @@ class Verdict:
 
     @property
     def smooth(self) -> bool:
-        """Whether the funnel's limits depend on its axis alone."""
+        """Whether the funnel's limits are drawn as a line."""
+        if self.test.joined:
+            return True
         return self.test.smooth and (self.test.axis is self.test.size or not self.null.facts)
 
     def funnel(self) -> tuple[Floats, Floats, Floats]:
         """The axis, and the estimates beyond which a center is flagged low and high."""
-        test = _along_axis(self.test, self.smooth)
+        test = _along_axis(self.test, self.smooth and not self.test.joined)
         low, high = self._bounds(test.size)
         return test.axis, test.threshold(low), test.threshold(high)
 
 
-def judge(test: Test, rule: Rule, assessed: Flags, least_size: float) -> Verdict:
+def judge(test: Test, rule: Rule, assessed: Flags, least_size: float, null: Null | None = None) -> Verdict:
+    """The null is fitted to these centers, unless one is given."""
     z = test.z()
-    null = fit_null(rule.null, z[assessed], test.size[assessed], test.size[assessed] >= least_size)
+    null = null or fit_null(rule.null, z[assessed], test.size[assessed], test.size[assessed] >= least_size)
     location, scale = null.at(test.size)
     z = (z - location) / scale
     p_value, level = two_sided(z), rule.level

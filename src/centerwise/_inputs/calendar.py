@@ -36,6 +36,7 @@ class Calendar:
     unit: str | None
     unknown_epoch: bool = False  # day numbers that give lengths, but could be of two decades
     doubtful_days: bool = False  # no unit was given, and the lengths do not look like days
+    landmark: float = 0.0  # the clock starts this long after entry
 
     @property
     def has_years(self) -> bool:
@@ -58,6 +59,10 @@ class Calendar:
         if np.nanmin(self.entry) >= 1900 and np.nanmax(self.entry) <= 2100:
             self._check_years()
         return 1.0
+
+    def origins(self) -> Floats:
+        """When each row's clock starts."""
+        return self.entry + self.landmark * self.scale() if self.landmark else self.entry
 
     def _check_years(self) -> None:
         whole = not (self.entry % 1 > 0).any()

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from copy import deepcopy
+from numbers import Real
 from typing import Any
 
 from centerwise._errors import InputError
@@ -19,7 +20,7 @@ class Cohort:
         data: A path, a `File`, or a pandas, polars or Arrow table.
         center: The column that names each row's center.
         time: Length of follow-up; or the exit date, when `entry` is a date. With a list of event columns,
-            one column or one for each.
+            one column or one for each. Without it the outcome is yes or no.
         event: The status column, or a list with a 0/1 column for each cause. The earliest event counts.
         adjust: Risk factors, as a formula or a list of columns.
         causes: The status values that are events. Not needed for 0/1, true/false or yes/no.
@@ -35,6 +36,9 @@ class Cohort:
         closing: The data's cut-off. Later exits are censored there, and so are empty ones without an event.
         time_unit: The unit of lengths, such as "months". Where they meet dates, they are converted.
         epoch: Whose day numbers the dates are, if they lost their format: "excel", "sas", "stata" or "r".
+        period: Two calendar dates. Only time at risk between them counts, both included.
+        landmark: Keep patients still followed and free of events after this time, and restart their clock
+            there.
     """
 
     def __init__(
@@ -42,7 +46,7 @@ class Cohort:
         data: Any,
         *,
         center: str,
-        time: str | Sequence[str],
+        time: str | Sequence[str] | None = None,
         event: str | Sequence[str],
         adjust: str | Sequence[str] | None = None,
         causes: Any = None,
@@ -57,11 +61,13 @@ class Cohort:
         closing: Any = None,
         time_unit: str | None = None,
         epoch: str | None = None,
+        period: Sequence[Any] | None = None,
+        landmark: float | None = None,
     ) -> None:
         codes = codes_by_column(missing_codes)
         roles = Roles(
             center=str(center),
-            time=column_names(time),
+            time=None if time is None else column_names(time),
             event=column_names(event),
             adjust=adjust,
             causes=as_list(causes),
@@ -73,7 +79,9 @@ class Cohort:
             missing=missing,
             where=where,
             missing_codes=codes[ANY_COLUMN] if list(codes) == [ANY_COLUMN] else codes or None,
-            closing=closing if isinstance(closing, int | float) else _text(closing),
+            closing=_moment(closing),
+            period=None if period is None else [_moment(end) for end in as_list(period)],
+            landmark=landmark,
             time_unit=_text(time_unit),
             epoch=epoch.casefold() if isinstance(epoch, str) else epoch,
         )
@@ -93,6 +101,13 @@ class Cohort:
         info = self.info
         patients, centers = counted(info["patients"], "patient"), counted(info["centers"], "center")
         return f"<Cohort: {patients} in {centers}; causes: {listing(self.causes)}>"
+
+
+def _moment(value: object) -> float | str | None:
+    """A date or a number, as JSON can keep it."""
+    if value is None or isinstance(value, Real):
+        return value if value is None else float(value)
+    return str(value).removesuffix(" 00:00:00")
 
 
 def _text(value: object) -> str | None:

@@ -21,7 +21,10 @@ _MUCH_SOONER, _MANY_ROWS = 0.1, 0.05
 
 @dataclass(frozen=True)
 class Course:
-    """Status is -1 for missing, 0 for censored, and k for the kth cause. NaN is a missing time."""
+    """Status is -1 for missing, 0 for censored, and k for the kth cause. NaN is a missing time.
+
+    A negative start is a row that is at risk from time 0, inclusive.
+    """
 
     status: Ints
     stop: Floats
@@ -53,7 +56,7 @@ def join(table: Table, roles: Roles, statuses: list[Ints], times: TimeColumns) -
     missing = {name: status < 0 for name, status in zip(roles.events, statuses, strict=True)}
     if len(statuses) == 1:
         status, stop = statuses[0], times.stops[0]
-        missing[roles.times[0]] = np.isnan(stop)
+        missing |= {name: np.isnan(stop) for name in roles.times}
     else:
         status, stop, lacking = _first_event(table, roles, np.array(statuses), times)
         missing |= lacking
@@ -96,7 +99,7 @@ def _first_event(
                 "latest time."
             )
     lacking: dict[str, Flags] = {}
-    for k, own in enumerate(stops):
+    for k, own in enumerate(stops if roles.times else ()):
         name = roles.times[k % len(roles.times)]
         lacking[name] = lacking.get(name, False) | (
             np.isnan(stop) & np.isnan(own) & (happened[k] | ~any_event)

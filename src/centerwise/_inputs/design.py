@@ -10,7 +10,7 @@ import numpy as np
 
 from centerwise._errors import InputError
 from centerwise._inputs.factors import Columns, Evaluator, Piece
-from centerwise._inputs.formula import Factor, Formula, check_term_count
+from centerwise._inputs.formula import Factor, Formula, check_term_count, is_offset
 from centerwise._inputs.labels import Labels
 from centerwise._runtime.arrays import Floats, Ints, divide
 from centerwise._runtime.jit import kernel
@@ -31,6 +31,11 @@ class Coding:
     names: list[str]
     location: Floats
     scale: Floats
+
+    @property
+    def pinned(self) -> dict[int, float]:
+        """Offsets are ordinary columns of z, whose coefficients a fit must hold at these values."""
+        return {k: float(self.scale[k]) for k, name in enumerate(self.names) if is_offset(name)}
 
     @property
     def origin(self) -> Floats:

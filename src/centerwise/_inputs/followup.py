@@ -32,7 +32,8 @@ def rank_times(times: Floats) -> tuple[Floats, Ints]:
     if times.max() <= 4 * len(times):
         whole = times.astype(np.int64)
         if (whole == times).all():
-            return np.arange(whole.max() + 1.0), whole
+            least = min(int(whole.min()), 0)
+            return np.arange(least, whole.max() + 1.0), whole - least if least else whole
     order = np.argsort(times)
     ordered = times[order]
     starts = run_starts(ordered)
@@ -56,6 +57,11 @@ class FollowUp:
     def end(self) -> int:
         return len(self.times) - 1
 
+    def lengths(self, until: float) -> Floats:
+        """Each row's time at risk, up to a time."""
+        times = np.clip(self.times, 0, until)
+        return times[self.exit] if self.entry is None else times[self.exit] - times[self.entry]
+
     def code_at(self, time: float) -> int:
         """The last code at or before a time; -1 if there is none."""
         return int(np.searchsorted(self.times, time + self.tie * self.horizon, side="right")) - 1
@@ -64,7 +70,7 @@ class FollowUp:
 def cut_follow_up(
     grid: Floats, stop: Ints, start: Ints | None, status: Ints, horizon: float, tie: float
 ) -> FollowUp:
-    tolerance = tie * min(horizon, grid[-1])
+    tolerance = tie * max(min(horizon, grid[-1]), 0)
     within = int(np.searchsorted(grid, horizon + tolerance, side="right"))
     cut = np.append(np.minimum(grid[:within], horizon), horizon)
     starts = np.append(True, np.diff(cut) > tolerance)

@@ -22,6 +22,7 @@ ELEMENTWISE = {
     "min": 2,
     "max": 2,
 }
+OFFSET = "offset"
 STATEFUL = {"center": 1, "scale": 1, "center_mean": 1}
 # These give several columns, so they cannot sit inside arithmetic. Each lists its options in order.
 EXPANDING = {"C": ("ref",), "cr": ("df", "knots"), "bs": ("df", "knots", "degree"), "poly": ("degree",)}
@@ -32,7 +33,7 @@ _LONGEST = 50_000
 _ALLOWED = (
     "A formula allows column names (in `backticks` if they hold spaces), numbers, + - : * between terms, "
     "arithmetic and comparisons inside I(...), and the functions "
-    f"{', '.join([*EXPANDING, *STATEFUL, *ELEMENTWISE])}."
+    f"{', '.join([*EXPANDING, *STATEFUL, *ELEMENTWISE, OFFSET])}."
 )
 
 
@@ -77,7 +78,13 @@ def parse_formula(written: str | Sequence[str] | None, columns: Container[str]) 
         raise InputError(f"A formula must be text or a list of columns, not {type(written).__name__}.")
     terms = [term for piece in pieces for term in _terms(piece.strip(), columns)]
     check_term_count(len(terms), "the formula")
+    if any(len(term) > 1 and is_offset(factor.text) for term in terms for factor in term):
+        _refuse(" + ".join(pieces), "has an offset inside an interaction")
     return Formula(tuple(dict.fromkeys(terms)), written)
+
+
+def is_offset(term: str) -> bool:
+    return term.startswith(f"{OFFSET}(")
 
 
 def column_formula(uses: Sequence[tuple[str, bool]]) -> Formula:
@@ -200,6 +207,8 @@ def _transform(text: str, columns: Container[str]) -> Factor:
     try:
         node = ast.parse(re.sub(r"`([^`]*)`", hide, text), mode="eval").body
         match node:
+            case ast.Call(ast.Name(name), [score], []) if name == OFFSET:
+                return Factor(text, ast.Call(ast.Name("I"), [checked(score)], []))
             case ast.Call(ast.Name(name), [first, *rest], keywords) if name in EXPANDING:
                 given = dict(zip(EXPANDING[name], rest[:1], strict=False)) | {
                     str(k.arg): k.value for k in keywords

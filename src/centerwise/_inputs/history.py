@@ -185,15 +185,17 @@ class History:
             read = Moments(read.values + EPOCHS[epoch], True)
         time = in_the_past(table, self.time, checked_moments(table, self.time, read)).values
         if isinstance(table.raw(self.time).dtype, pl.Duration):
-            return time / days_in(calendar.unit)
+            return time / days_in(calendar.unit) - calendar.landmark
         if not read.dated:
             table.point_out_codes(self.time, time)
-            return time
+            return time - calendar.landmark
         if not calendar.dated:
             raise InputError(
                 f"{table.label}: column {self.time!r} holds dates, so the cohort's entry must too."
             )
-        return since_entry(time, sample.sorted(calendar.entry)[patient]) / calendar.scale()
+        return (
+            since_entry(time, sample.sorted(calendar.entry)[patient]) / calendar.scale() - calendar.landmark
+        )
 
     def _note(self, problems: Problems, sample: Sample, patients: Ints, problem: str, fix: str) -> None:
         if len(patients):

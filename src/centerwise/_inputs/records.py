@@ -15,7 +15,7 @@ from centerwise._inputs.course import join, read_statuses
 from centerwise._inputs.covariates import Covariates
 from centerwise._inputs.followup import check_overlap
 from centerwise._inputs.formula import Formula, parse_formula
-from centerwise._inputs.labels import label_text
+from centerwise._inputs.labels import Labels, label_text
 from centerwise._inputs.missing_codes import ANY_COLUMN, codes_by_column
 from centerwise._inputs.roles import Roles
 from centerwise._inputs.sample import Sample
@@ -23,6 +23,7 @@ from centerwise._inputs.status import Causes
 from centerwise._inputs.table import Table
 from centerwise._inputs.times import read_time_columns
 from centerwise._inputs.where import rows_where
+from centerwise._inputs.windows import after_landmark, within_period
 from centerwise._runtime.arrays import Flags
 from centerwise._runtime.messages import show_progress, warn
 from centerwise._runtime.options import choice
@@ -128,6 +129,12 @@ class Records:
                     self.ids = table.labels(roles.id)
                     patient = np.where(self.course.outside, -1, self.ids.codes)
                     check_overlap(table, roles.id, patient, self.course.start, self.course.stop)
+                if roles.landmark is not None:
+                    self.course = after_landmark(
+                        self.course, roles.landmark, None if self._several is None else self._several.codes
+                    )
+                if roles.period is not None:
+                    self.course = within_period(self.course, roles.period)
         self._missing_covariates([self.adjust], problems)
         problems.refuse_any()
         masks = {roles.center: self.centers.missing, **self.course.missing}
@@ -137,6 +144,11 @@ class Records:
         self.sample([self.adjust]).design(self.adjust)
         table.release()
 
+    @property
+    def _several(self) -> Labels | None:
+        """Whose each row is, where a patient can have several."""
+        return None if self.roles.start is None else self.ids
+
     def in_unit(self, unit: str) -> "Records":
         """The same rows, with lengths of time in this unit."""
         if self.roles.time_unit not in (None, unit):
@@ -145,7 +157,9 @@ class Records:
             )
         changed, calendar = copy(self), self.course.calendar
         changed.roles = replace(self.roles, time_unit=unit)
-        if self.course.unit == unit or (self.course.unit is None and self.roles.closing is None):
+        if self.course.unit == unit or (
+            self.course.unit is None and not (self.roles.closing or self.roles.period)
+        ):
             calendar = calendar and replace(calendar, unit=unit, doubtful_days=False)
             changed.course = replace(self.course, unit=unit, calendar=calendar)
         else:
@@ -178,7 +192,7 @@ class Records:
         course, late = self.course, None
         if course.outside.any():
             masks = {name: inside for name, mask in masks.items() if (inside := mask & ~course.outside).any()}
-        if horizon is not None and course.start is not None:
+        if horizon and course.start is not None:
             late = course.start >= horizon * (1 - course.tie)
         key = (frozenset(masks), horizon if late is not None and late.any() else None)
         if key not in self._samples:
@@ -193,7 +207,7 @@ class Records:
                 if dropped.all():
                     raise InputError(f"No row starts before the horizon of {horizon:g}.")
             rows = np.flatnonzero(~dropped) if dropped.any() else None
-            self._samples[key] = Sample(self.covariates, rows, self.centers, course, self.ids), account
+            self._samples[key] = Sample(self.covariates, rows, self.centers, course, self._several), account
         return self._samples[key][0]
 
     def file_labels(self) -> dict[str, str]:

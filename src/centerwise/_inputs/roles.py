@@ -11,7 +11,7 @@ from centerwise._runtime.options import as_list
 @dataclass(frozen=True)
 class Roles:
     center: str
-    time: str | list[str]
+    time: str | list[str] | None
     event: str | list[str]
     adjust: str | Sequence[str] | None = None
     causes: list[Any] = field(default_factory=list)
@@ -26,6 +26,8 @@ class Roles:
     closing: Any = None
     time_unit: str | None = None
     epoch: str | None = None
+    period: list[Any] | None = None
+    landmark: float | None = None
 
     @property
     def times(self) -> list[str]:
@@ -43,7 +45,7 @@ class Roles:
     def with_lists(self, columns: Container[str]) -> "Roles":
         """Read "rel,dead" as two columns, unless one column has that name."""
 
-        def split(names: str | list[str]) -> str | list[str]:
+        def split(names: Any) -> Any:
             if isinstance(names, str) and "," in names and names not in columns:
                 return [name.strip() for name in names.split(",")]
             return names
@@ -51,7 +53,9 @@ class Roles:
         roles = replace(self, time=split(self.time), event=split(self.event))
         if not roles.events or len(set(roles.events)) < len(roles.events):
             raise InputError("event must name one column, or a different column for each cause.")
-        if len(roles.times) not in (1, len(roles.events)):
+        if roles.time is None and (roles.start is not None or roles.landmark is not None):
+            raise InputError("start and landmark are times of follow-up, so they need time (--time).")
+        if roles.time is not None and len(roles.times) not in (1, len(roles.events)):
             raise InputError(
                 f"time names {len(roles.times)} columns and event {len(roles.events)}. Give one time column, "
                 "or one for each event column, in the same order."

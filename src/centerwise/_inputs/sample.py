@@ -94,7 +94,7 @@ class Sample:
         self.status = self.sorted(course.status)
         self._tie = course.tie
         # Only patients with several rows need telling apart.
-        self.patient = None if ids is None or course.start is None else self.sorted(ids).used().codes
+        self.patient = None if ids is None else self.sorted(ids).used().codes
         self._remembered: dict[Hashable, Any] = {}
 
     def __len__(self) -> int:

@@ -50,6 +50,8 @@ def read_time_columns(table: Table, roles: Roles) -> TimeColumns:
         for name in lengths:
             read[name] = in_the_past(table, name, read[name])
     found = {name: _length(table, name, read[name], calendar, roles.time_unit) for name in lengths}
+    if not roles.times:
+        return TimeColumns([np.zeros(table.rows)], None, calendar, roles.time_unit, False, TIE)
     first, stops = roles.times[0], [found[name] for name in roles.times]
     in_days = read[first].dated or table.raw(first).dtype.is_temporal()
     if calendar and calendar.dated and not in_days and roles.time_unit is None:
@@ -147,7 +149,7 @@ def _recognise_day_numbers(
     if epoch is not None:
         read.update({name: Moments(as_dates(name, epoch), True) for name in serial})
         return False
-    if not serial or lengths[0] not in exits or not (read[entry].dated or looks_serial(entry)):
+    if not serial or not lengths or lengths[0] not in exits or not (read[entry].dated or looks_serial(entry)):
         return False
     programs = list(filter(fits, possible_epochs(np.concatenate([read[name].values for name in serial]))))
     if not programs:

@@ -12,7 +12,18 @@ from centerwise._runtime.options import check_level, choice, whole
 
 # What a flag reads. "any" is text on the command line, and whatever a study file gives.
 Takes = Literal[
-    "text", "number", "whole", "switch", "numbers", "causes", "words", "pairs", "weights", "path", "any"
+    "text",
+    "column",
+    "number",
+    "whole",
+    "switch",
+    "numbers",
+    "causes",
+    "words",
+    "pairs",
+    "weights",
+    "path",
+    "any",
 ]
 UNSET: Any = object()
 

@@ -16,6 +16,7 @@ from centerwise._measures.shared.study import Study
 from centerwise._model import facts
 from centerwise._model.facts import Fact, Facts, Kind
 from centerwise._model.measure import Measure
+from centerwise._model.phrases import YEARS
 from centerwise._model.publication import Publication, outcome_name
 from centerwise._profile.job import Job
 from centerwise._profile.options import ProfileOptions, passed_on
@@ -41,6 +42,7 @@ def profile(
     null: str | None = None,
     multiplicity: str | None = None,
     min_size: int | None = None,
+    by: str | None = None,
     dependent: Any = None,
     dependent_adjust: str | Sequence[str] | None = None,
     dependent_strata: str | None = None,
@@ -80,6 +82,7 @@ def profile(
         null: What the ratios are tested against, as in `.reflag()`.
         multiplicity: Their allowance for testing many centers, as in `.reflag()`.
         min_size: Replaces each ratio's own least size.
+        by: A column, "entry_year" or "calendar_year", by which to split each center's counts.
         dependent: For the charts over calendar time: causes that remove patients according to their risk.
         dependent_adjust: Their model's covariates. By default the cohort's.
         dependent_strata: A column that stratifies that model.
@@ -117,7 +120,7 @@ def profile(
         settings, recorded = _passed_on(given, list(more), records)
         disclosure = Disclosure(suppress, anonymize, only, key)
         outcomes = records.causes.each() if cause is None else [records.causes.select(cause)]
-        study = Study.open(records, horizon, [records.adjust])
+        study = Study.open(records, horizon, [records.adjust], timed=False)
         if only is not None:
             find_center(study.sample.labels, only)
         own_labels = _flattened(labels)
@@ -162,6 +165,8 @@ def _passed_on(
     settings, recorded = {}, {}
     for item in declared:
         value = settings[item.name] = given.get(item.name, item.default)
+        if item.option.takes == "column" and value not in (None, *YEARS):
+            records.table.position(value)
         if item.option.takes == "causes":
             records.causes.codes(value, item.name)
         recorded[Fact[Any](item.name, item.option.kind)] = (

@@ -39,7 +39,7 @@ class Panel:
     test: Test
     estimated: Flags
     assessed: Flags
-    statistic: Callable[[], Statistic]  # built only when resampling is asked for
+    statistic: Callable[[], Statistic] | None = None  # built only when resampling is asked for
     eventless: Flags | None = None  # centers for which a low estimate can only be the model's fault
     least_size: float = 0.0  # smaller centers' z is too coarse for the grouped empirical null
     dispersion: Dispersion | None = None
@@ -65,6 +65,8 @@ class Ratios:
     coefficients: pd.DataFrame
     high_is_better: bool
     groups: Callable[[Rule, Sequence[Verdict]], pd.DataFrame] | None = None
+    patients: Callable[[], pd.DataFrame] | None = None
+    reference: Any = None
 
 
 class Reliability(Immutable):
@@ -243,6 +245,8 @@ class RatioResult(Result):
             raise InputError(
                 "Fewer than two centers are assessed, so there is nothing to resample. Lower min_size."
             )
+        if panel.statistic is None:
+            raise InputError("This result keeps no patient rows, so there is nothing to resample.")
         return panel, WithinCenters.build(sample, panel.statistic(), assessed)
 
     def _of_assessed(self, panel: Panel, draws: WithinCenters, **columns: Floats) -> pd.DataFrame:

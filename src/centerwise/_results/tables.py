@@ -34,8 +34,12 @@ def center_table(sample: Sample, columns: Mapping[str, Any]) -> pd.DataFrame:
         if isinstance(values, np.ndarray) and sample.count < len(sample.labels):
             values = _padded(name, values, sample)
         table[name] = values
-    order = ["center", *(name for name in _SHARED if name in table)]
-    return pd.DataFrame(table)[[*order, *(name for name in table if name not in order)]]
+    return in_shared_order(pd.DataFrame(table))
+
+
+def in_shared_order(table: pd.DataFrame) -> pd.DataFrame:
+    order = [name for name in ("center", "group", *_SHARED) if name in table]
+    return table[[*order, *(name for name in table if name not in order)]]
 
 
 def for_all_centers(sample: Sample, rows: Floats) -> Floats:
@@ -46,7 +50,7 @@ def for_all_centers(sample: Sample, rows: Floats) -> Floats:
 
 
 def _padded(name: str, values: NDArray[Any], sample: Sample) -> NDArray[Any]:
-    fills = {"flag": NOT_ASSESSED, "note": "no usable rows", "observed": 0, "expected": 0}
+    fills = {"flag": NOT_ASSESSED, "note": "no usable rows", "observed": 0, "expected": 0, "person_time": 0}
     fill = fills.get(name, {"i": 0, "M": np.datetime64("NaT")}.get(values.dtype.kind, np.nan))
     padded = np.full(len(sample.labels), fill, dtype=values.dtype)
     padded[sample.present] = values

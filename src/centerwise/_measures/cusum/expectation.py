@@ -67,7 +67,7 @@ def fit_by_rate(study: Study, design: Design, removal: Removal, cap: float) -> t
     population = Population.at(1.0, sample, removal, cap)
     events = population.events()
     blocks = population.blocks(design, events)
-    fit = fit_cox(blocks)
+    fit = fit_cox(blocks, pinned=design.coding.pinned)
     study.record_fit("risk model", fit, design.coding.names)
     eta = bounded(predictor(design.z, fit.beta))
     warn_of_outliers(sample, eta, fit)
@@ -83,7 +83,9 @@ def fit_by_rate(study: Study, design: Design, removal: Removal, cap: float) -> t
         population = Population.at(rate, sample, removal, cap)
         events = population.events()
         # The offset starts the search from the average rate's coefficients, which are close.
-        beta = fit.beta + fit_cox(population.blocks(design, events, offset=eta), _GRID_TOLERANCE).beta
+        unmoved = dict.fromkeys(design.coding.pinned, 0.0)
+        change = fit_cox(population.blocks(design, events, offset=eta), _GRID_TOLERANCE, unmoved)
+        beta = fit.beta + change.beta
         betas.append(beta)
         hazards.append(population.baseline(events, bounded(predictor(design.z, beta)))[0])
     return average, ModelsByRate(rates, np.array(betas), np.array(hazards))

@@ -158,7 +158,7 @@ def cusum(
         )
         context = job.study.context(CUSUM, [job.outcome], recorded, known)
         # Later months have later cut-offs.
-        roles = replace(records.roles, adjust=mortality.formula, closing=None)
+        roles = replace(records.roles, adjust=mortality.formula, closing=None, period=None)
         standard = saved or Standard(
             roles=roles,
             options=stored,

@@ -92,7 +92,7 @@ class Job:
         died = self.outcome.happened(follow.status) if saved else study.events(self.outcome)
         steps = saved.mortality.hazard.shape[1] if saved else int(horizon) + 1
         self.course = models.Course(np.minimum(last, steps - 1), died, np.isin(follow.status, removal), steps)
-        self.entry: Ints = self.clock.on_calendar(study.sample.sorted(calendar.entry))
+        self.entry: Ints = self.clock.on_calendar(study.sample.sorted(calendar.origins()))
 
     def _open_history(self, records: Records, history: object, weighted: bool) -> History | None:
         if history is not None and not weighted:

@@ -17,6 +17,7 @@ from centerwise._measures.cusum.reference import Model
 from centerwise._measures.cusum.weights import NO_CAP, WeightedRiskSets, Weights
 from centerwise._measures.shared.riskmodel import bounded, predictor, warn_of_outliers
 from centerwise._measures.shared.study import Study
+from centerwise._measures.shared.terms import fitted_terms
 from centerwise._runtime.arrays import Flags, Floats, Ints, group_bounds, run_starts, sort_by
 from centerwise._runtime.memory import require_memory
 
@@ -37,11 +38,7 @@ class Course:
 
 
 def fitted_model(coding: Coding, fit: CoxFit, covariance: Floats, strata: list[str], hazard: Floats) -> Model:
-    written, se = coding.formula.written, np.where(fit.kept, np.sqrt(np.abs(covariance.diagonal())), np.nan)
-    formula = list(written) if isinstance(written, tuple) else written
-    return Model(
-        formula, coding.state, coding.names, coding.location, coding.scale, fit.beta, se, strata, hazard
-    )
+    return Model(**vars(fitted_terms(coding, fit, covariance)), strata=strata, hazard=hazard)
 
 
 def breslow(sets: RiskSets, events: Floats, risk: Floats, steps: int) -> Floats:
@@ -106,7 +103,7 @@ def fit_mortality(study: Study, formula: Formula, course: Course, weights: Weigh
     sets = RiskSets.build(course.last, course.died, None, sample.center, sample.count)
     sets = WeightedRiskSets.over(sets, sample.center, weights, stabilised=True)
     blocks = split_blocks(design.z, sets, course.died * weights.final(course.last, True), sample.bounds)
-    fit = fit_cox(blocks)
+    fit = fit_cox(blocks, pinned=design.coding.pinned)
     study.record_fit("risk model", fit, design.coding.names)
     covariance, eta = fit.covariance, bounded(predictor(design.z, fit.beta))
     warn_of_outliers(sample, eta, fit)

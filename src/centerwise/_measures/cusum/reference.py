@@ -4,19 +4,16 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
 from centerwise._errors import InputError
 from centerwise._inputs.calendar import days_in
-from centerwise._inputs.design import Coding
-from centerwise._inputs.formula import Formula
 from centerwise._inputs.labels import match_key
 from centerwise._inputs.roles import Roles
 from centerwise._measures.cusum.clock import Clock, check_steps
 from centerwise._measures.cusum.limits import Limits
 from centerwise._measures.cusum.method import CUSUMOptions
 from centerwise._measures.shared.references import SavedReference
-from centerwise._results.tables import coefficient_table
+from centerwise._measures.shared.terms import FittedTerms, with_arrays
 from centerwise._runtime.arrays import Floats
 from centerwise._runtime.memory import require_memory
 from centerwise._runtime.options import as_list
@@ -28,41 +25,20 @@ UNSTORED = ("history", "end", "reference", "level")
 
 
 @dataclass(frozen=True)
-class Model:
-    """A fitted Cox model. Coefficients are for (value - location) / scale; a dropped term has no se."""
+class Model(FittedTerms):
+    """A fitted Cox model."""
 
-    formula: str | list[str] | None
-    state: dict[str, Any]
-    terms: list[str]
-    location: Floats
-    scale: Floats
-    beta: Floats
-    se: Floats
     strata: list[str]
     hazard: Floats  # (strata, steps)
-
-    def coding(self, formula: Formula) -> Coding:
-        return Coding(formula, self.state, self.terms, self.location, self.scale)
-
-    def coefficients(self, level: float) -> pd.DataFrame:
-        kept = ~np.isnan(self.se)
-        terms = [term for term, keep in zip(self.terms, kept, strict=True) if keep]
-        return coefficient_table(
-            terms, self.beta[kept] / self.scale[kept], self.se[kept] / self.scale[kept], level
-        )
 
     def stored(self) -> dict[str, Any]:
         return vars(self) | {"hazard": _sparse(self.hazard)}
 
     @classmethod
     def restored(cls, stored: dict[str, Any], steps: int) -> "Model":
-        shape = len(stored["terms"])
-        arrays = {
-            name: np.array(stored[name], dtype=float).reshape(shape)
-            for name in ("location", "scale", "beta", "se")
-        }
         hazard = _dense(stored["hazard"], len(stored["strata"]), steps)
-        return cls(**{**stored, **arrays, "hazard": hazard})
+        parts: dict[str, Any] = with_arrays(stored) | {"hazard": hazard}
+        return cls(**parts)
 
 
 @dataclass(frozen=True)

@@ -79,7 +79,7 @@ def follow_up(study: Study, notes: Notes) -> tuple[dict[str, Any], float]:
     notes.add((z < -_SURE_Z) & (ratio < 1 / _LARGE_RATIO), "censored much less than elsewhere")
 
     stop = follow.times[follow.exit]
-    seen = np.add.reduceat(stop if follow.entry is None else stop - follow.times[follow.entry], starts)
+    seen = np.add.reduceat(follow.lengths(follow.horizon), starts)
     possible = seen + np.add.reduceat(lost * (follow.horizon - stop), starts)
     completeness, overall = divide(seen, possible, 1.0), float(divide(seen.sum(), possible.sum(), 1.0))
     notes.add(

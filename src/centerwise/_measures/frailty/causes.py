@@ -71,7 +71,7 @@ def prepare_cause(study: Study, outcome: Outcome, formula: Formula, two_stage: b
         z, offset, first_stage = np.ascontiguousarray(z[:, free]), model.eta, model.fit
     sets = RiskSets.build(study.follow.exit, event)
     block = replace(split_blocks(z, sets, event * 1.0, offset=offset)[0], cap=LARGEST_LOG_RISK)
-    start = fit_cox([block])
+    start = fit_cox([block], pinned=None if two_stage else design.coding.pinned)
     names = [name for name, used in zip(design.coding.names, free, strict=True) if used]
     study.record_fit(f"frailty model for {outcome.label}", start, names, within="risk set")
     terms = Terms(block, start.beta)

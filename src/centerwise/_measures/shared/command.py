@@ -26,7 +26,9 @@ def with_resampling(shown: Result, fitted: RatioResult, extras: RatioExtras) -> 
         {"resamples": extras.resamples} if extras.resamples else {}
     )
     context, tables = (
-        shown._context.with_options(extras.recorded().without("null", "multiplicity", "bayes")),
+        shown._context.with_options(
+            extras.recorded().without("null", "multiplicity", "bayes", "save_reference")
+        ),
         {},
     )
     if extras.ranks:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from centerwise._model.options import MULTIPLICITY, NULL, SEED, Option, Options, at_least
+from centerwise._runtime.options import number
 
 TIES = Option("The rule for tied events.", choices=("breslow", "efron"))
 INTERVAL = Option("The kind of interval.", choices=("skewed", "wald"))
@@ -13,6 +14,15 @@ RECURRENT = Option(
     choices=("overdispersed", "poisson"),
     in_profile=True,
     in_format_1="poisson",
+)
+MODEL = Option(
+    "Whether the risk model is fitted within centers.", choices=("stratified", "pooled"), in_profile=True
+)
+BY = Option(
+    "Split each center's counts by a column, or by entry_year or calendar_year.", "column", in_profile=True
+)
+MIN_EXPECTED = Option(
+    "Centers with fewer expected events are not assessed.", "number", check=number, in_profile=True
 )
 DRAWS = Option("Bootstrap draws.", "whole", check=at_least(2))
 

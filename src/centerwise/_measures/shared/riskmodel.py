@@ -68,6 +68,7 @@ class RiskModel:
     strata: RiskSets
     blocks: list[Block]
     fit: CoxFit
+    fitted: list[Block]  # those that β was fitted on: `blocks`, or one of all rows
 
     @cached_property
     def eta(self) -> Floats:
@@ -124,26 +125,41 @@ class RiskModel:
         return Stretches(sets.slot_stratum[kept], first[kept], last[kept], s0[kept], len(sets.bounds) - 1)
 
 
-def fit_risk_model(study: Study, formula: Formula, outcome: Outcome, ties: str = "breslow") -> RiskModel:
-    """The fit alone, shared by every method that asks for the same one."""
-    sample, follow = study.sample, study.follow
+def fit_risk_model(
+    study: Study, formula: Formula, outcome: Outcome, ties: str = "breslow", pooled: bool = False
+) -> RiskModel:
+    """The fit alone, shared by every method that asks for the same one. A `pooled` β is fitted without
+    strata.
+    """
+    sample, follow, efron = study.sample, study.follow, ties == "efron"
 
     def fit() -> RiskModel:
         design, event = sample.design(formula), study.events(outcome)
         strata = RiskSets.build(follow.exit, event, follow.entry, sample.center, sample.count)
-        blocks = split_blocks(design.z, strata, event * 1.0, sample.bounds, efron=ties == "efron")
-        return RiskModel(sample, follow, design, event, strata, blocks, fit_cox(blocks))
+        fitted = blocks = split_blocks(design.z, strata, event * 1.0, sample.bounds, efron=efron)
+        if pooled:
+            fitted = split_blocks(
+                design.z, RiskSets.build(follow.exit, event, follow.entry), event * 1.0, efron=efron
+            )
+        found = fit_cox(fitted, pinned=design.coding.pinned)
+        return RiskModel(sample, follow, design, event, strata, blocks, found, fitted)
 
-    return sample.remember(("risk model", follow.horizon, formula, outcome.codes, ties), fit)
+    return sample.remember(("risk model", follow.horizon, formula, outcome.codes, ties, pooled), fit)
 
 
 def risk_model(
-    study: Study, formula: Formula, outcome: Outcome, ties: str = "breslow", unreported: Flags | None = None
+    study: Study,
+    formula: Formula,
+    outcome: Outcome,
+    ties: str = "breslow",
+    unreported: Flags | None = None,
+    pooled: bool = False,
 ) -> RiskModel:
     """The fit, with its warnings given. `unreported` marks terms that the caller expects to be dropped."""
-    model = fit_risk_model(study, formula, outcome, ties)
+    model = fit_risk_model(study, formula, outcome, ties, pooled)
     name = "risk model" if len(study.records.causes.values) == 1 else f"risk model for {outcome.label}"
     dropped = {k: why for k, why in model.fit.dropped.items() if unreported is None or not unreported[k]}
-    study.record_fit(name, replace(model.fit, dropped=dropped), model.design.coding.names)
+    within = "risk set" if pooled else "center"
+    study.record_fit(name, replace(model.fit, dropped=dropped), model.design.coding.names, within)
     warn_of_outliers(study.sample, model.eta, model.fit)
     return model

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from centerwise._cox.newton import CONSTANT, WITHIN_STRATA, CoxFit
+from centerwise._cox.newton import CONSTANT, PINNED, WITHIN_STRATA, CoxFit
 from centerwise._errors import InputError
 from centerwise._inputs.course import Course
 from centerwise._inputs.design import Coding
@@ -38,10 +38,28 @@ class Study:
 
     @classmethod
     def open(
-        cls, records: Records, horizon: object, formulas: Sequence[Formula], comparing: bool = True
+        cls,
+        records: Records,
+        horizon: object,
+        formulas: Sequence[Formula],
+        comparing: bool = True,
+        timed: bool = True,
     ) -> "Study":
-        """Without `comparing`, the data only meet a standard from elsewhere, and any amount will do."""
-        limit = number("horizon", horizon, above=0)
+        """Without `comparing`, the data only meet a standard from elsewhere, and any amount will do.
+
+        Without `timed`, a binary outcome is taken too. All its rows are at time 0.
+        """
+        binary = not records.roles.times
+        if binary and timed:
+            raise InputError(
+                "This measure needs each patient's time to the event, and the cohort has no time "
+                "(time=..., --time). A yes-or-no outcome can be compared by risk, or by profile."
+            )
+        if binary and horizon is not None:
+            raise InputError(
+                "The cohort has no time (time=..., --time), so there is nothing for a horizon to cut."
+            )
+        limit = 0.0 if binary else number("horizon", horizon, above=0)
         sample = records.sample(formulas, limit)
         label, course = records.table.label, records.course
         if comparing and sample.count < 2:
@@ -60,13 +78,17 @@ class Study:
         _warn_of_rounding(course, limit)
         return cls(records, sample, sample.follow_up(limit))
 
+    @property
+    def timed(self) -> bool:
+        return bool(self.records.roles.times)
+
     def events(self, outcome: Outcome) -> Flags:
         happened = outcome.happened(self.follow.status)
         if not happened.any():
+            until = f" up to the horizon of {self.follow.horizon:g}" if self.timed else ""
             raise InputError(
                 f"{self.records.table.label} has no events ({listing(self.records.roles.events)} = "
-                f"{outcome.label}) up to the horizon of {self.follow.horizon:g}, so centers cannot be "
-                "compared."
+                f"{outcome.label}){until}, so centers cannot be compared."
             )
         return happened
 
@@ -100,8 +122,9 @@ class Study:
         }
         if within == "center":
             reasons[WITHIN_STRATA] += " (smr's stage2 can adjust for such terms)"
-        for reason in dict.fromkeys(fit.dropped.values()):
-            names = [terms[k] for k, why in fit.dropped.items() if why == reason]
+        dropped = {k: why for k, why in fit.dropped.items() if why != PINNED}
+        for reason in dict.fromkeys(dropped.values()):
+            names = [terms[k] for k, why in dropped.items() if why == reason]
             because = reasons.get(reason, "collinear with earlier terms")
             warn(f"Dropped from the {model}: {listing(names, 10)}, as {because}.")
         infinite = [term for term, flagged in zip(terms, fit.infinite, strict=True) if flagged]
@@ -114,7 +137,7 @@ class Study:
         self.fits[model] = {
             "converged": True,
             "iterations": fit.iterations,
-            "dropped_terms": [terms[k] for k in fit.dropped],
+            "dropped_terms": [terms[k] for k in dropped],
             "infinite_terms": infinite,
         }
 
@@ -128,7 +151,7 @@ class Study:
         """`options` are the method's arguments, and `more` the facts that are its own."""
         records, only = self.records, outcomes[0] if len(outcomes) == 1 else None
         named = only and (len(records.causes.values) > 1 or not only.label.isdigit())
-        options |= {facts.HORIZON: self.follow.horizon}
+        options |= {facts.HORIZON: self.follow.horizon if self.timed else None}
         if only and facts.CAUSE in options:
             options |= {facts.CAUSE: list(only.causes)}
         described, events = (
@@ -166,10 +189,15 @@ def _warn_of_rounding(course: Course, horizon: float) -> None:
 
 
 def refuse_several_rows(records: Records, method: str) -> None:
-    if records.roles.start is not None:
+    if records.course.start is not None:
+        source = (
+            "period, where patients entered before it"
+            if records.roles.start is None
+            else f"start ({records.roles.start!r})"
+        )
         raise InputError(
-            f"{method} needs one row for each patient, followed from time 0, so it cannot take start "
-            f"({records.roles.start!r}). smr and srr can."
+            f"{method} needs one row for each patient, followed from time 0, so it cannot take the late "
+            f"entry that comes with {source}. smr and srr can."
         )
 
 

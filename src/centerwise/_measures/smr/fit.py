@@ -1,69 +1,74 @@
-"""The indirectly standardized mortality ratio."""
+"""The public function."""
 
+import os
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from centerwise._cox.likelihood import split_blocks
-from centerwise._cox.newton import fit_cox
 from centerwise._inference.bootstrap import RatioOfSums
-from centerwise._inference.tests import (
-    ExactPoisson,
-    MidPoisson,
-    NegativeBinomial,
-    Score,
-    Test,
-)
+from centerwise._inference.tests import Dispersion, ExactPoisson, MidPoisson, NegativeBinomial, Score, Test
 from centerwise._inputs.cohort import Cohort, records_of
-from centerwise._inputs.formula import Formula
+from centerwise._inputs.formats.source import path_of
+from centerwise._inputs.records import Records
+from centerwise._measures.shared.counts import patient_table
+from centerwise._measures.shared.groups import group_table
 from centerwise._measures.shared.rates import rate_facts
-from centerwise._measures.shared.recurrence import (
-    clustered_covariance,
-    dispersion,
-    has_recurrent_events,
-)
-from centerwise._measures.shared.riskmodel import RiskModel, bounded, predictor, risk_model
-from centerwise._measures.shared.study import Study, coefficients
+from centerwise._measures.shared.recurrence import dispersion, has_recurrent_events
+from centerwise._measures.shared.references import reference_of_kind
 from centerwise._measures.smr.measure import OF_RECURRENT_EVENTS, SMR
 from centerwise._measures.smr.method import SMROptions
+from centerwise._measures.smr.reference import Reference
 from centerwise._measures.smr.result import SMRResult
+from centerwise._measures.smr.standard import Expectation, apply_standard, fit_standard
+from centerwise._measures.smr.tally import CalendarYears, Pieces, Tally, by_group, tally, whole_rows
 from centerwise._results.ratios import Panel, Ratios
-from centerwise._runtime.arrays import Floats, divide
+from centerwise._results.tables import Notes
+from centerwise._runtime.arrays import Flags, Floats, divide
 from centerwise._runtime.messages import public_call
 
+# With fewer expected events, z is too coarse for the grouped empirical null.
 _LEAST_EXPECTED = 3
 
 
 def smr(
-    cohort: Cohort,
+    cohort: Any,
     *,
-    horizon: float,
+    horizon: float | None = None,
     cause: Any = None,
     times: float | Sequence[float] | None = None,
     test: str = "midp",
     stage2: str | Sequence[str] | None = None,
+    model: str = "stratified",
+    by: str | None = None,
     ties: str = "breslow",
     recurrent: str = "overdispersed",
     min_size: int = 1,
+    min_expected: float | None = None,
+    reference: Reference | str | os.PathLike[str] | None = None,
     level: float = 0.95,
     progress: bool | None = None,
 ) -> SMRResult:
     """Compare each center's events with those expected if it had the population's hazard.
 
     Args:
-        cohort: The patients.
-        horizon: Follow-up is cut here.
+        cohort: A `Cohort`. With `reference` it may be just a path or a table.
+        horizon: Follow-up is cut here. Only a reference can stand in for it.
         cause: The cause to study, or a list to pool. Other causes censor.
         times: When to report, up to the horizon. The default is the horizon.
         test: "midp" or "exact" (Poisson), or "score".
         stage2: Covariates for a second, unstratified fit. They may be constant within centers.
+        model: "stratified" fits the coefficients within centers, and "pooled" without regard to them.
+        by: A column, "entry_year" or "calendar_year". `.groups` then splits each center's counts, under one
+            fit.
         ties: "breslow" or "efron".
         recurrent: Where patients have several events, "overdispersed" allows for their own rates to
             differ. "poisson" does not, and flags too many centers.
         min_size: Centers with fewer patients are not assessed.
+        min_expected: Nor are those with fewer expected events.
+        reference: A saved reference, whose model and baseline are used without fitting. One center is enough.
         level: The confidence level of intervals and flags.
         progress: Whether to report on long work. By default it does in terminals and notebooks.
 
@@ -75,83 +80,143 @@ def smr(
             horizon=horizon,
             cause=cause,
             test=test,
+            stage2=stage2,
+            model=model,
+            by=by,
             ties=ties,
             recurrent=recurrent,
             min_size=min_size,
+            min_expected=min_expected,
             level=level,
         )
-        records = records_of(cohort)
-        second, outcome = records.formula(stage2), records.causes.select(cause)
-        study = Study.open(records, horizon, [records.adjust, second])
-        report_times = study.report_times(times)
-        model = risk_model(study, records.adjust, outcome, ties)
-        repeats = has_recurrent_events(study.sample, model.event)
-        clustered = repeats and recurrent == "overdispersed"
-        robust = clustered_covariance(study.sample, model.blocks, model.fit) if clustered else None
-        table, risk = coefficients(model.fit, model.design.coding, level, robust), model.risk
-        if second.terms:
-            risk, extra = _second_stage(study, model, second, options, clustered)
-            table = pd.concat([table.assign(stage=1), extra.assign(stage=2)], ignore_index=True)
-        panels = [_panel(study, model, risk, time, options, clustered) for time in report_times]
-        recorded = options.recorded(times=report_times, stage2=second.text or None)
-        known = rate_facts(model.fit.loglik, repeats, panels[-1].dispersion)
-        context = study.context(OF_RECURRENT_EVENTS if repeats else SMR, [outcome], recorded, known)
-        return SMRResult(context, Ratios(study.sample, panels, table, outcome.favorable))
+        if reference is None:
+            records = records_of(cohort)
+            second = records.formula(stage2)
+            found = fit_standard(records, second, options)
+            options = replace(options, stage2=second.text or None)
+        else:
+            saved = reference_of_kind(reference, Reference)
+            records = (
+                records_of(cohort)
+                if isinstance(cohort, Cohort)
+                else Records(cohort, saved._roles, absent_ok=True)
+            )
+            found = apply_standard(records, saved._standard, options)
+        study, report_times = found.study, found.study.report_times(times)
+        rows = [whole_rows(study, found.standard, found.risk, found.event, time) for time in report_times]
+        repeats = has_recurrent_events(study.sample, found.event) or found.standard.rate_variance is not None
+        panels = [
+            _centers(found, pieces, time, options, repeats)
+            for pieces, time in zip(rows, report_times, strict=True)
+        ]
+        ratios = Ratios(
+            study.sample,
+            panels,
+            found.standard.coefficients(options.level),
+            found.outcome.favorable,
+            groups=None if by is None else _groups(found, rows, panels, options),
+            patients=lambda: patient_table(study, *_by_row(found, report_times[-1]).traits),
+        )
+        spread = panels[-1].dispersion
+        recorded = options.recorded(
+            times=report_times, reference=path_of(reference) or (reference and "given")
+        )
+        known = rate_facts(found.standard.loglik, repeats, spread)
+        context = study.context(OF_RECURRENT_EVENTS if repeats else SMR, [found.outcome], recorded, known)
+        standard = replace(found.standard, rate_variance=None if spread is None else spread.rate_variance)
+        return SMRResult(context, replace(ratios, reference=Reference(standard)))
 
 
-def _second_stage(
-    study: Study, model: RiskModel, formula: Formula, options: SMROptions, clustered: bool
-) -> tuple[Floats, pd.DataFrame]:
-    design, efron = study.sample.design(formula), options.ties == "efron"
-    blocks = split_blocks(design.z, model.population, model.event * 1.0, offset=model.eta, efron=efron)
-    fit = fit_cox(blocks)
-    study.record_fit("second stage", fit, design.coding.names, within="risk set")
-    robust = clustered_covariance(study.sample, blocks, fit) if clustered else None
-    risk = np.exp(bounded(model.eta + predictor(design.z, fit.beta)))
-    return risk, coefficients(fit, design.coding, options.level, robust)
+def _by_row(found: Expectation, time: float) -> RatioOfSums:
+    """Worked out again on demand, so that a result does not hold an array for each time."""
+    pieces = whole_rows(found.study, found.standard, found.risk, found.event, time)
+    return RatioOfSums(1.0 * pieces.event, pieces.expected, found.study.sample.bounds)
+
+
+def _centers(found: Expectation, pieces: Pieces, time: float, options: SMROptions, repeats: bool) -> Panel:
+    sample, variance = found.study.sample, None
+    if repeats and options.recurrent == "overdispersed":
+        variance = found.standard.rate_variance
+        if variance is None:
+            variance = dispersion(sample, pieces.event, pieces.expected).rate_variance
+    counts = tally(pieces, sample.center, sample.count)
+    notes, large = found.study.notes(time, options.min_size)
+    share = _variance_shares(found, counts, time) if options.test == "score" else np.ones(sample.count)
+    # Alone in all its risk sets, a center's O equals its E exactly: there is nothing to test.
+    alone = (counts.expected > 0) & ~(share > 1e-9)
+    notes.add(alone, "no other center at risk at the same times")
+    panel = _panel(counts, time, options, variance, notes, large & ~alone, np.where(alone, 1.0, share))
+    return replace(panel, statistic=partial(_by_row, found, time))
+
+
+def _variance_shares(found: Expectation, counts: Tally, time: float) -> Floats:
+    """V/E of the score test. It is under 1 where a center is a large part of the standard."""
+    if found.model is None:
+        return np.ones(len(counts.n))
+    jumps = np.where(
+        found.model.population.time <= found.study.follow.code_at(time), found.standard.jumps, 0.0
+    )
+    stretches = found.model.stretches(found.risk)
+    return 1 - divide(stretches.integrate(jumps**2 / found.model.deaths, stretches.s0**2), counts.expected)
+
+
+def _groups(found: Expectation, rows: list[Pieces], of_centers: list[Panel], options: SMROptions) -> Any:
+    study, times = found.study, [panel.time or 0.0 for panel in of_centers]
+    if options.by == "calendar_year" and options.by not in study.records.table:
+        labels, tallies = CalendarYears(study, found.standard, found.risk, found.event).tallies(times)
+    else:
+        labels, tallies = by_group(study, options.by, rows)
+    panels = []
+    for counts, time, centers in zip(tallies, times, of_centers, strict=True):
+        notes, large = Notes([""] * len(counts.n)), counts.n >= options.min_size
+        notes.add(~large, f"fewer than {options.min_size} patients")
+        variance = None if centers.dispersion is None else centers.dispersion.rate_variance
+        panels.append(_panel(counts, time, options, variance, notes, large, np.ones(len(counts.n))))
+    return partial(group_table, study.sample, labels, panels, found.outcome.favorable)
 
 
 def _panel(
-    study: Study, model: RiskModel, risk: Floats, time: float, options: SMROptions, clustered: bool
+    counts: Tally,
+    time: float,
+    options: SMROptions,
+    rate_variance: float | None,
+    notes: Notes,
+    large: Flags,
+    share: Floats,
 ) -> Panel:
-    end, s0 = study.follow.code_at(time), model.s0 if risk is model.risk else model.population.at_risk(risk)
-    jumps = np.where(model.population.time <= end, model.deaths / s0, 0.0)
-    event, by_row = model.event & (study.follow.exit <= end), risk * model.population.integrate(jumps)
-    observed, expected = study.count(event), np.add.reduceat(by_row, study.sample.bounds[:-1])
-    notes, large = study.notes(time, options.min_size)
-    estimated = expected > 0
+    observed, expected = counts.observed, counts.expected
+    estimate, estimated = divide(observed, expected), expected > 0
     notes.add(~estimated, "nobody at risk when any event happened")
-    estimate = divide(observed, expected)
-    spread = dispersion(study.sample, event, by_row) if clustered else None
-    inflation = np.ones(len(expected)) if spread is None else spread.inflation
+    if options.min_expected is not None:
+        notes.add(
+            estimated & (expected < options.min_expected),
+            f"fewer than {options.min_expected:g} expected events",
+        )
+        large = large & (expected >= options.min_expected)
+    inflation = 1 + (rate_variance or 0) * divide(counts.expected_squares, expected, 0.0)
     test: Test
     if options.test == "score":
-        stretches = model.stretches(risk)
-        share = 1 - divide(stretches.integrate(jumps / s0, stretches.s0**2), expected)
-        # Alone in all its risk sets, a center's O equals its E exactly: there is nothing to test.
-        alone = estimated & ~(share > 1e-9)
-        notes.add(alone, "no other center at risk at the same times")
-        large &= ~alone
-        test = Score(estimate, expected, np.where(alone, 1.0, share) * inflation)
-    elif spread is not None and spread.rate_variance > 0:
+        test = Score(estimate, expected, share * inflation)
+    elif rate_variance:
         tie = np.full(len(expected), 0.5 if options.test == "midp" else 1.0)
         test = NegativeBinomial(estimate, expected, expected / np.maximum(inflation - 1, 1e-12), tie)
     else:
         test = (MidPoisson if options.test == "midp" else ExactPoisson)(estimate, expected)
-    se = divide(np.sqrt(observed * (1 + estimate * (inflation - 1))), expected)
-    columns = {"observed": observed, "se": se, "note": notes.texts, "time": time, "expected": expected}
+    columns = {
+        "n": counts.n,
+        "observed": observed,
+        "se": divide(np.sqrt(observed * (1 + estimate * (inflation - 1))), expected),
+        "note": notes.texts,
+        "time": time,
+        "expected": expected,
+        "person_time": counts.person_time,
+    }
     return Panel(
         time,
         columns,
         test.take(estimated),
         estimated,
         estimated & large,
-        partial(_by_row, model, risk, jumps, end),
         least_size=_LEAST_EXPECTED,
-        dispersion=spread,
+        dispersion=None if rate_variance is None else Dispersion(rate_variance, inflation),
     )
-
-
-def _by_row(model: RiskModel, risk: Floats, jumps: Floats, end: int) -> RatioOfSums:
-    observed = 1.0 * (model.event & (model.follow.exit <= end))
-    return RatioOfSums(observed, risk * model.population.integrate(jumps), model.sample.bounds)

@@ -9,9 +9,11 @@ from scipy import special
 
 from centerwise._inference.flags import critical_z, flag_labels
 from centerwise._inference.tests import gamma_quantile
+from centerwise._measures.shared.counts import CountResult
 from centerwise._measures.shared.rates import CoxRatioResult
 from centerwise._measures.smr.bayes import PRIOR, probability_above, read_rule
 from centerwise._measures.smr.measure import RULE, posterior
+from centerwise._measures.smr.reference import Reference
 from centerwise._model import facts
 from centerwise._model.facts import Fact, Facts
 from centerwise._results.base import Result
@@ -25,8 +27,14 @@ class BayesResult(Result):
     """The posterior of each center's ratio of observed to expected events."""
 
 
-class SMRResult(CoxRatioResult):
+class SMRResult(CoxRatioResult, CountResult):
     """Observed over expected events, for each center's own patients."""
+
+    @property
+    def reference(self) -> Reference:
+        """The risk model and baseline, to save and to check other data against."""
+        reference: Reference = self._ratios.reference
+        return reference
 
     def bayes(self, rule: Any = None, *, level: float | None = None) -> BayesResult:
         """Give each ratio's posterior under a Gamma(2, 2) prior, which pulls small centers towards 1.

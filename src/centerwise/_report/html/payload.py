@@ -7,6 +7,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from centerwise._model.chart import Chart
 from centerwise._model.document import (
     Block,
@@ -22,8 +24,9 @@ from centerwise._model.document import (
     SharedFigure,
 )
 from centerwise._report.html.charts import FLAG_CODES, chart_data
-from centerwise._report.html.numbers import as_floats, rounded
+from centerwise._report.html.numbers import as_floats
 from centerwise._report.style import LOOKS, MOST_NAMED
+from centerwise._runtime.arrays import Floats
 from centerwise._runtime.messages import track
 
 MOST_PLAIN_PAGES = 600
@@ -88,7 +91,7 @@ def _column(column: CenterColumn) -> dict[str, Any]:
     return {
         "name": column.name,
         "group": column.group,
-        "values": rounded(column.values),
+        "values": _sort_keys(column.values),
         "texts": list(texts),
         "flags": None if column.flags is None else "".join(FLAG_CODES[flag] for flag in column.flags),
     }
@@ -123,3 +126,10 @@ def _block(block: Block, positions: Mapping[str, int]) -> dict[str, Any]:
     if isinstance(block, Paragraph | Items | Grid | SharedFigure | Cards):
         return {"kind": type(block).__name__, **vars(block)}
     raise ValueError("The table of centers cannot be on a center's page.")
+
+
+def _sort_keys(values: Floats) -> list[int | None]:
+    """Ranks, which are shorter than the values and keep the order that rounding would lose."""
+    numbers = as_floats(values)
+    ranks = np.unique(numbers, return_inverse=True)[1].tolist()
+    return [None if missing else rank for rank, missing in zip(ranks, np.isnan(numbers), strict=True)]

@@ -1,0 +1,47 @@
+"""Results that compare a count of events with a sum of each patient's expected ones."""
+
+import numpy as np
+import pandas as pd
+
+from centerwise._errors import InputError
+from centerwise._measures.shared.study import Study
+from centerwise._results.ratios import RatioResult
+from centerwise._runtime.arrays import Flags, Floats
+from centerwise._runtime.messages import public_call
+
+
+class CountResult(RatioResult):
+    """Its `Ratios` give `patients`, and `groups` if `by` was asked for."""
+
+    @property
+    def groups(self) -> pd.DataFrame:
+        """The columns of `.centers` and `group`, for each center and group of `by`. Empty without `by`."""
+        if "groups" in self._tables:
+            return self._frame("groups").copy()
+        return self._frame("centers").iloc[:0].assign(group=[])
+
+    def patients(self) -> pd.DataFrame:
+        """List the rows that make up each center's observed and expected counts, at the last time.
+
+        These are patient data. They are never saved unless `patient_lists` asks for them.
+
+        Returns:
+            A table of `row` (counted from 0, in the input), `id` if there is one, `center`, `observed` and
+            `expected`.
+        """
+        if self._ratios.patients is None:
+            raise InputError("This result keeps no patient rows.")
+        with public_call():
+            return self._ratios.patients()
+
+
+def patient_table(study: Study, observed: Flags | Floats, expected: Floats) -> pd.DataFrame:
+    """From arrays by row of the sample."""
+    records, sample = study.records, study.sample
+    rows = records.table.in_input(sample.sorted(np.arange(records.table.rows)))
+    table = {"row": rows}
+    if records.ids is not None:
+        table["id"] = pd.Series(records.ids.values).to_numpy()[sample.sorted(records.ids.codes)]
+    table["center"] = pd.Series(sample.labels).to_numpy()[sample.present[sample.center]]
+    frame = pd.DataFrame(table).assign(observed=observed.astype(np.int64), expected=expected)
+    return frame.iloc[np.argsort(rows)].reset_index(drop=True)
