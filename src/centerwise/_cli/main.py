@@ -19,7 +19,7 @@ class _Commands(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         self._add_methods()
-        return super().get_command(ctx, cmd_name)
+        return super().get_command(ctx, cmd_name.replace("_", "-"))
 
     def _add_methods(self) -> None:
         """On each use, so that the commands always follow the registry."""

@@ -81,6 +81,8 @@ class Test(ABC):
 
     # Whether the funnel's limits depend on the axis alone, so that they form a line.
     smooth = True
+    # Whether each center has limits of its own, which lie so near a line that they are drawn as one.
+    joined = False
 
     @abstractmethod
     def z(self) -> Floats: ...

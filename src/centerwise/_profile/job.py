@@ -63,7 +63,8 @@ class Job:
             if task.step is lead and task.outcome in judged:
                 self.primary.append(task.name)
         if not self.results:
-            raise errors[0] if errors else InputError(self.skipped[0].reason)
+            reasons = [item.reason for item in self.skipped] or ["These measures have nothing to report."]
+            raise errors[0] if errors else InputError(reasons[0])
         for item in self.skipped:
             if not item.general:
                 warn(f"{item.method} could not run. {item.reason}")
