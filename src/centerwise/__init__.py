@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from centerwise._measures.diagnostics.fit import diagnostics
     from centerwise._measures.frailty.correlation import correlation_test
     from centerwise._measures.frailty.fit import frailty
+    from centerwise._measures.risk.fit import follow_up, risk
     from centerwise._measures.rmst.fit import rmst
     from centerwise._measures.shared.references import load_reference
     from centerwise._measures.smr.fit import smr
@@ -36,9 +37,11 @@ __all__ = [
     "correlation_test",
     "cusum",
     "diagnostics",
+    "follow_up",
     "frailty",
     "load_reference",
     "profile",
+    "risk",
     "rmst",
     "simulate",
     "smr",
@@ -57,6 +60,8 @@ _HOMES = {
     "profile": "_profile.run",
     "load_reference": "_measures.shared.references",
     "frailty": "_measures.frailty.fit",
+    "follow_up": "_measures.risk.fit",
+    "risk": "_measures.risk.fit",
     "rmst": "_measures.rmst.fit",
     "smr": "_measures.smr.fit",
     "srr": "_measures.srr.fit",

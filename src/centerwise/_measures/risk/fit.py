@@ -1,0 +1,184 @@
+"""The public functions."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from centerwise._errors import InputError
+from centerwise._inputs.cohort import Cohort, records_of
+from centerwise._inputs.followup import FollowUp
+from centerwise._inputs.status import Outcome
+from centerwise._measures.risk.measure import FOLLOW_UP, RISK
+from centerwise._measures.risk.method import FollowUpOptions, RiskOptions
+from centerwise._measures.risk.models import Modelled, binary_model, competing, cox_models
+from centerwise._measures.risk.panels import RiskPanel, Units, risk_groups, risk_panel
+from centerwise._measures.risk.result import RiskRatios, RiskResult
+from centerwise._measures.shared.counts import patient_table
+from centerwise._measures.shared.groups import Groups, read_groups
+from centerwise._measures.shared.study import Study, refuse_several_rows
+from centerwise._runtime.arrays import Flags
+from centerwise._runtime.messages import public_call
+
+LOST = Outcome(codes=(0,), causes=("lost to follow-up",), favorable=False)
+
+
+def risk(
+    cohort: Cohort,
+    *,
+    horizon: float | None = None,
+    cause: Any = None,
+    times: float | Sequence[float] | None = None,
+    model: str = "stratified",
+    test: str = "midp",
+    by: str | None = None,
+    min_size: int = 1,
+    min_expected: float | None = None,
+    min_completeness: float | None = None,
+    level: float = 0.95,
+    progress: bool | None = None,
+) -> RiskResult:
+    """Compare the share of each center's patients who had the event with the share that was expected.
+
+    Args:
+        cohort: The patients, one row each. Without a time, the outcome is binary.
+        horizon: Follow-up is cut here. A binary outcome has none.
+        cause: The cause to study, or a list to pool. Other causes compete with it.
+        times: When to report, up to the horizon. The default is the horizon.
+        model: "stratified" fits the coefficients within centers, and "pooled" without regard to them.
+        test: "midp" takes the count's exact distribution, and "normal" is (O - E) / √V.
+        by: A column, or "entry_year". `.groups` then has each center's groups, under one fit.
+        min_size: Centers with fewer patients are not assessed.
+        min_expected: Nor are those with fewer expected events.
+        min_completeness: Nor are those where a smaller share of patients has a known outcome, such as 0.9.
+        level: The confidence level of intervals and flags.
+        progress: Whether to report on long work. By default it does in terminals and notebooks.
+
+    Returns:
+        A result with each center's observed, expected and adjusted risk, its ratio O/E and its flag.
+    """
+    with public_call(progress):
+        options = RiskOptions(
+            horizon=horizon,
+            cause=cause,
+            times=times,
+            model=model,
+            test=test,
+            by=by,
+            min_size=min_size,
+            min_expected=min_expected,
+            min_completeness=min_completeness,
+            level=level,
+        )
+        records = records_of(cohort)
+        refuse_several_rows(records, "risk")
+        outcome = records.causes.select(cause)
+        study = Study.open(records, horizon, [records.adjust], timed=False)
+        if times is not None and not study.timed:
+            raise InputError("The cohort has no time (time=..., --time), so there are no times to report at.")
+        report_times = study.report_times(times) if study.timed else None
+        groups, pooled = None if by is None else read_groups(study, by), model == "pooled"
+        if report_times is None:
+            found = binary_model(study, outcome, pooled, level)
+        else:
+            found = cox_models(study, [outcome, *competing(study, outcome)], report_times, pooled, level)
+        ratios = _ratios(study, found, groups, report_times, options, outcome)
+        return RiskResult(study.context(RISK, [outcome], options.recorded(times=report_times)), ratios)
+
+
+def follow_up(
+    cohort: Cohort,
+    *,
+    horizon: float,
+    times: float | Sequence[float] | None = None,
+    model: str = "stratified",
+    test: str = "midp",
+    by: str | None = None,
+    min_size: int = 1,
+    min_expected: float | None = None,
+    level: float = 0.95,
+    progress: bool | None = None,
+) -> RiskResult:
+    """Compare each center's loss to follow-up with what was expected for its patients.
+
+    This is `risk` with the roles swapped: censoring before the horizon is the event, and any event censors.
+
+    Args:
+        cohort: The patients, one row each.
+        horizon: Patients who are followed this long are not lost.
+        times: When to report, up to the horizon. The default is the horizon.
+        model: "stratified" fits the coefficients within centers, and "pooled" without regard to them.
+        test: "midp" takes the count's exact distribution, and "normal" is (O - E) / √V.
+        by: A column, or "entry_year". `.groups` then has each center's groups, under one fit.
+        min_size: Centers with fewer patients are not assessed.
+        min_expected: Nor are those with fewer expected losses.
+        level: The confidence level of intervals and flags.
+        progress: Whether to report on long work. By default it does in terminals and notebooks.
+
+    Returns:
+        A result like that of `risk`. A center that lost more patients than expected is flagged as worse.
+    """
+    with public_call(progress):
+        options = FollowUpOptions(
+            horizon=horizon,
+            times=times,
+            model=model,
+            test=test,
+            by=by,
+            min_size=min_size,
+            min_expected=min_expected,
+            level=level,
+        )
+        records = records_of(cohort)
+        refuse_several_rows(records, "follow_up")
+        study = Study.open(records, horizon, [records.adjust])
+        lost = lost_to_follow_up(study.follow)
+        if not lost.any():
+            raise InputError(
+                f"Nobody in {records.table.label} was lost to follow-up before the horizon of "
+                f"{study.follow.horizon:g}, so there is nothing to compare."
+            )
+        # Status 0 is this measure's event, so those who reached the horizon must not keep it.
+        study = replace(study, follow=replace(study.follow, status=np.where(lost, 0, 1)))
+        report_times, groups = study.report_times(times), None if by is None else read_groups(study, by)
+        found = cox_models(study, [LOST], report_times, model == "pooled", level)
+        ratios = _ratios(study, found, groups, report_times, RiskOptions(**asdict(options)), LOST)
+        return RiskResult(study.context(FOLLOW_UP, [LOST], options.recorded(times=report_times)), ratios)
+
+
+def lost_to_follow_up(follow: FollowUp) -> Flags:
+    return (follow.status == 0) & (follow.exit < follow.end)
+
+
+def _ratios(
+    study: Study,
+    found: Modelled,
+    groups: Groups | None,
+    times: Sequence[float] | None,
+    options: RiskOptions,
+    outcome: Outcome,
+) -> RiskRatios:
+    sample, follow = study.sample, study.follow
+
+    def panels_of(units: Units) -> list[RiskPanel]:
+        return [risk_panel(units, follow, time, options) for time in times or [None]]
+
+    everywhere = np.ones(sample.count, dtype=bool)
+    centers = Units(found.patients, everywhere, follow.times[follow.exit], lost_to_follow_up(follow))
+    panels, by_group = panels_of(centers), None
+    if groups is not None:
+        by_group = partial(
+            risk_groups, sample, groups.labels, panels_of(centers.split(groups)), outcome.favorable
+        )
+    return RiskRatios(
+        sample,
+        panels,
+        found.coefficients,
+        outcome.favorable,
+        groups=by_group,
+        patients=partial(patient_table, study, panels[-1].chances.event, panels[-1].chances.seen),
+        modelled=found.patients,
+        follow=follow,
+    )

@@ -1,0 +1,144 @@
+"""The result of `risk` and `follow_up`."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from centerwise._errors import InputError
+from centerwise._inference.flags import critical_z
+from centerwise._inputs.followup import FollowUp
+from centerwise._measures.risk import figures
+from centerwise._measures.risk.chances import Binary, Followed
+from centerwise._measures.risk.observed import log_log_interval
+from centerwise._measures.risk.panels import RiskPanel
+from centerwise._measures.shared.counts import CountResult
+from centerwise._model import center_charts, facts, phrases
+from centerwise._model.chart import Chart
+from centerwise._model.publication import Part, Traces
+from centerwise._results.base import Context, headed
+from centerwise._results.ratios import Ratios
+from centerwise._results.tables import for_all_centers
+from centerwise._runtime.arrays import distinct
+from centerwise._runtime.messages import public_call
+
+_MOST_POINTS = 41
+
+
+@dataclass(frozen=True)
+class RiskRatios(Ratios):
+    panels: Sequence[RiskPanel]
+    _: KW_ONLY
+    modelled: Binary | Followed
+    follow: FollowUp
+
+
+class RiskResult(CountResult):
+    """Observed against expected risk, for each center's own patients.
+
+    Its plots are "funnel", "caterpillar", "curves" and "trend". The last two take `center`, and all take
+    `survival=True` to show the share without the event.
+    """
+
+    _ratios: RiskRatios
+
+    def __init__(self, context: Context, ratios: RiskRatios) -> None:
+        panels = [panel.at_level(context.facts[facts.LEVEL]) for panel in ratios.panels]
+        super().__init__(context, replace(ratios, panels=panels))
+
+    def curves(self, center: Any) -> pd.DataFrame:
+        """Give one center's observed and expected risk over time.
+
+        Args:
+            center: The center's label.
+
+        Returns:
+            A table of `time`, `at_risk`, `observed_risk` with its `lower` and `upper` limits, and
+            `expected_risk`. It has a row wherever a curve changes. The observed risk is missing after the
+            center's last patient is censored.
+        """
+        with public_call():
+            follow, patients = self._ratios.follow, self._ratios.modelled
+            if isinstance(patients, Binary):
+                raise InputError("The outcome has no time, so it has no curves.")
+            j = self._ratios.sample.position(center)
+            own = patients.part(slice(j, j + 1))
+            position = patients.incidence.baselines.position[:-1]
+            steps = np.flatnonzero(np.diff(np.floor(position), prepend=0))
+            codes = distinct(np.concatenate((steps, own.exit, [follow.code_at(0), follow.end])))
+            observed, variance, expected = (rows[0] for rows in own.curves(codes))
+            lower, upper = log_log_interval(observed, variance, critical_z(self._rule.level))
+            return pd.DataFrame(
+                {
+                    "time": np.where(codes < 0, 0.0, follow.times[codes]),
+                    "at_risk": len(own.exit) - np.searchsorted(own.exit, codes),
+                    "observed_risk": observed,
+                    "lower": lower,
+                    "upper": upper,
+                    "expected_risk": expected,
+                }
+            )
+
+    def _part(self) -> Part:
+        timed = isinstance(self._ratios.modelled, Followed)
+        return replace(super()._part(), traces=cache(self._traces) if timed else None)
+
+    def _traces(self, points: int) -> Traces:
+        ratios = self._ratios
+        assert isinstance(ratios.modelled, Followed)
+        times = np.linspace(0, ratios.panels[-1].time or 0, min(points, _MOST_POINTS))
+        observed, _, expected = ratios.modelled.curves(np.array([ratios.follow.code_at(t) for t in times]))
+        series = {"observed": observed, "expected": expected}
+        return Traces(times, {name: for_all_centers(ratios.sample, rows) for name, rows in series.items()})
+
+    def _plots(self) -> dict[str, Callable[..., Chart]]:
+        return {
+            "funnel": self._funnel_plot,
+            "caterpillar": self._caterpillar_plot,
+            "curves": self._curves_plot,
+            "trend": self._trend_plot,
+        }
+
+    def _funnel_plot(
+        self, time: float | None = None, levels: float | Sequence[float] | None = None, survival: bool = False
+    ) -> Chart:
+        return self._on_scale(self._funnel(time, levels), time, survival)
+
+    def _caterpillar_plot(self, time: float | None = None, survival: bool = False) -> Chart:
+        return self._on_scale(self._caterpillar(time), time, survival)
+
+    def _curves_plot(self, center: Any = None, survival: bool = False) -> Chart:
+        label, (view,) = self._label(center), self._views()
+        table = self.curves(label)
+        names = ("time", "observed_risk", "expected_risk", "lower", "upper")
+        times, observed, expected, lower, upper = (table[name].to_numpy() for name in names)
+        chart = figures.curves(view, times, observed, expected, (lower, upper))
+        chart = replace(chart, title=f"{phrases.center_title(label)}: {view.subject}")
+        return figures.as_survival(chart, view) if survival else chart
+
+    def _trend_plot(self, center: Any = None, time: float | None = None, survival: bool = False) -> Chart:
+        if "groups" not in self._tables:
+            raise InputError("A trend needs groups. Fit with by='entry_year', or with another column.")
+        label, (view,) = self._label(center), self._views(time)
+        groups = view.select("groups")
+        own = groups[groups["center"] == label]
+        by = view.part.facts.option("by")
+        names = [phrases.readable(view.part.facts, by, group) for group in own["group"]]
+        limits = own[["estimate", "lower", "upper"]].to_numpy(dtype=float)
+        chart = headed(center_charts.trend(view, names, limits, own["flag"].to_numpy(dtype=object)), view)
+        chart = replace(chart, title=f"{phrases.center_title(label)}: {chart.title}")
+        return self._on_scale(chart, time, survival)
+
+    def _label(self, center: Any) -> Any:
+        if center is None:
+            raise InputError("This plot shows one center. Say which, with center=...")
+        return self._ratios.sample.label(self._ratios.sample.position(center))
+
+    def _on_scale(self, chart: Chart, time: float | None, survival: bool) -> Chart:
+        if not survival:
+            return chart
+        overall = self._ratios.panels[self._panel_at(time)].overall_risk
+        return figures.as_survival(chart, self._views(time)[0], overall)
