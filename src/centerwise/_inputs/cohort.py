@@ -39,6 +39,20 @@ class Cohort:
         period: Two calendar dates. Only time at risk between them counts, both included.
         landmark: Keep patients still followed and free of events after this time, and restart their clock
             there.
+
+    Examples:
+        >>> import centerwise as cw
+        >>> patients = cw.simulate.waiting_list(3000, centers=10).data
+        >>> cw.Cohort(
+        ...     patients,
+        ...     center="center",
+        ...     time="time",
+        ...     event="status",
+        ...     causes=["died", "transplant"],
+        ...     favorable=["transplant"],
+        ...     adjust="age + diabetes",
+        ... )
+        <Cohort: 3,000 patients in 10 centers; causes: died, transplant>
     """
 
     def __init__(
@@ -90,6 +104,7 @@ class Cohort:
 
     @property
     def causes(self) -> list[Any]:
+        """The status values that are events. Without `cause`, a measure takes the unfavorable one."""
         return list(self._records.causes.values)
 
     @property

@@ -63,7 +63,13 @@ class Result(Immutable):
 
     @property
     def centers(self) -> pd.DataFrame:
-        """A table with every center's estimate, interval and flag."""
+        """A table with a row for each center.
+
+        It has the center's patients (`n`), its events (`observed`), the `estimate` with its standard error
+        (`se`), interval (`lower`, `upper`) and `p_value`, and a `flag`: "worse", "better", "as expected" or
+        "not assessed". `note` says why a center was not assessed, or what to bear in mind. Each measure's
+        page in the manual describes its own columns.
+        """
         return self._frame("centers").copy()
 
     @property
@@ -84,9 +90,11 @@ class Result(Immutable):
         """Draw one of the result's plots with matplotlib.
 
         Args:
-            kind: Which plot. The default is the first of those that the manual lists for the measure.
+            kind: Which plot. Each kind of result lists its own, with the default first.
             ax: The axes to draw on. The default is a new figure.
-            **options: `time`, `cause`, `center`, `centers` or `levels`, where the plot has them.
+            **options: Where the plot has them: `time`, one of the fit's times; `cause`; `center`, the one to
+                draw; `centers`, those to pick out; `levels`, a funnel's limits, such as (0.95, 0.998); and
+                `patient`, a value for each covariate.
 
         Returns:
             The axes.

@@ -82,10 +82,12 @@ class Reliability(Immutable):
 
     @property
     def total_variance(self) -> float:
+        """The variance between centers' estimates: real differences and noise together."""
         return self._total
 
     @property
     def within_variance(self) -> float:
+        """The part of `total_variance` that is noise, pooled from each center's resampled estimates."""
         return self._within
 
     @property
@@ -119,6 +121,8 @@ def judged_columns(panel: Panel, verdict: Verdict, high_is_better: bool) -> dict
 
 
 class RatioResult(Result):
+    """A ratio for each center, where 1 is as expected. It can be flagged by other rules, and ranked."""
+
     def __init__(self, context: Context, ratios: Ratios) -> None:
         known = Facts({facts.NULL: "theoretical", facts.MULTIPLICITY: "none"}) | context.facts
         self._rule = Rule(known[facts.LEVEL], str(known[facts.NULL]), str(known[facts.MULTIPLICITY]))

@@ -31,6 +31,7 @@ class Simulation:
     history: pd.DataFrame | None = None
 
     def cohort(self) -> Cohort:
+        """Return the simulated patients as a `Cohort`, ready for any measure."""
         return Cohort(self.data, **self.arguments)
 
 

@@ -65,8 +65,15 @@ def dharmarajan(
     Everybody is censored at 0.4, and the true incidences are at 0.3.
 
     Args:
+        centers: The number of centers.
         size: Patients in each center, as one number or one for each. By default N(100, 40²), at least 20.
+        variance: The variance of each cause's log hazard ratios.
+        correlation: The correlation of a center's two log hazard ratios.
         effects: Log hazard ratios, (centers, 2), to use instead of random ones. NaN stays random.
+        seed: The seed of the draws.
+
+    Returns:
+        The simulated patients, and each center's true values.
     """
     rng, count = generator(seed), whole("centers", centers, 2)
     if number("variance", variance) < 0 or abs(number("correlation", correlation)) > 1:
@@ -93,6 +100,10 @@ def rueten_budde(scenario: str = "B", *, beta: float = 0.0, seed: int = 0) -> Si
         scenario: "A" to "D" have additive gamma frailties in 5, 15, 30 and 50 centers. "E" has a
             correlation above the model's bound, and "F" a negative one.
         beta: The effect of a normal covariate x on both causes. The paper has none.
+        seed: The seed of the draws.
+
+    Returns:
+        The simulated patients, and each center's true values.
     """
     choice("scenario", scenario, _SCENARIOS)
     rng, (count, first, second, correlation), beta = (

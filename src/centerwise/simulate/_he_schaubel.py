@@ -50,6 +50,10 @@ def he_schaubel(
             but different censoring (3) or case mix (4).
         size: Patients in each center: one number, or ten.
         last_censoring: Censoring is uniform from 0.5 to this.
+        seed: The seed of the draws.
+
+    Returns:
+        The simulated patients, and each center's true values.
     """
     sizes = [whole("size", value, 1) for value in as_list(size)]
     if setting not in _WEIBULL or len(sizes) not in (1, 10):

@@ -28,6 +28,9 @@ def hospitalizations(
         patient_variance: The variance of patients' own rates, which are gamma with mean 1.
         spread: The standard deviation of the centers' log ratios. With 0, care is the same everywhere.
         seed: The seed of the draws.
+
+    Returns:
+        The simulated patients, and each center's true values.
     """
     rng, count = generator(seed), whole("centers", centers, 2)
     n, variance = whole("patients", patients, count), number("patient_variance", patient_variance, -1e-300)

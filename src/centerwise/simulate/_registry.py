@@ -27,9 +27,16 @@ def registry(
     About half die. With two causes, status 2 is a competing event with its own, correlated center effects.
 
     Args:
+        patients: The number of patients in all.
+        centers: The number of centers.
         covariates: How many risk factors; odd ones are normal and even ones binary.
+        causes: 1, or 2 for a competing event.
         spread: The standard deviation of centers' log hazard ratios.
         whole_days: Round times up to days; otherwise no times are tied.
+        seed: The seed of the draws.
+
+    Returns:
+        The simulated patients, and each center's true values.
     """
     n, count, p = (
         whole("patients", patients, 2),

@@ -68,9 +68,16 @@ def sun(
     """Centers of equal size, whose patients enter over some years and are followed for one, in whole days.
 
     Args:
+        patients: The number of patients in all.
+        centers: The number of centers.
         design: "II" or "III", after the paper's tables.
         ratios: Multipliers of the death rate given the score: one number, or one for each center.
         transplant_ratios: The same for the transplant rate; 0 switches transplants off.
+        years: How long patients go on entering.
+        seed: The seed of the draws.
+
+    Returns:
+        The simulated patients, and each center's true values.
     """
     choice("design", design, _DESIGNS)
     rng, n, count = generator(seed), whole("patients", patients, 2), whole("centers", centers, 1)

@@ -1,4 +1,4 @@
-"""A transplant waiting list that gives all five methods something to find."""
+"""A transplant waiting list that gives every measure something to find."""
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,14 @@ def waiting_list(patients: int = 12_000, *, centers: int = 30, seed: int = 0) ->
 
     A score rises as patients worsen, and raises their rates of both death and transplant. The first two
     programs have high death rates and the third a low one; the fourth and fifth transplant most and least.
+
+    Args:
+        patients: The number of patients in all.
+        centers: The number of programs, at least 5.
+        seed: The seed of the draws.
+
+    Returns:
+        The simulated patients, and each center's true values.
     """
     rng, count = generator(seed), whole("centers", centers, 5)
     n = whole("patients", patients, count)

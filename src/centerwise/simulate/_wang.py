@@ -17,8 +17,14 @@ def wang(
     """Exponential deaths and censoring that rise with center number. Censoring depends on z1 and z3.
 
     Args:
+        patients: The number of patients in all.
+        centers: The number of centers.
         horizon: Where the true baselines, ratios and coefficients are computed. The paper has 1.8 and 5.4.
         censoring: "light" or "heavy".
+        seed: The seed of the draws.
+
+    Returns:
+        The simulated patients, and each center's true values.
     """
     choice("censoring", censoring, _CENSORING)
     n, count, horizon = (

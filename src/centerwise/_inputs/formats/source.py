@@ -25,9 +25,22 @@ _SEPARATOR_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "p
 class File:
     """A data file, with the reading options that the file itself does not settle.
 
-    `decimal` is "." or ","; `date_format` is a strptime pattern such as "%d/%m/%Y"; `sheet` is a
-    worksheet, a data frame in an R file or a file in a zip archive, by name or by position counted
-    from 1; `catalog` is the SAS format catalog (.sas7bcat) that holds a SAS file's value labels.
+    Args:
+        path: The file.
+        encoding: The text encoding, if it is not UTF-8, UTF-16 or cp1252.
+        separator: The field separator, if it is not detected.
+        decimal: The decimal mark, "." or ",".
+        date_format: How dates are written, as a strptime pattern such as "%d/%m/%Y".
+        sheet: A worksheet, a data frame in an R file or a file in a zip archive, by name or by position
+            counted from 1.
+        catalog: The SAS format catalog (.sas7bcat) that holds a SAS file's value labels.
+
+    Examples:
+        >>> import centerwise as cw
+        >>> cw.simulate.wang().data.to_csv("patients.csv", sep=";", decimal=",", index=False)
+        >>> file = cw.File("patients.csv", separator=";", decimal=",")
+        >>> cw.Cohort(file, center="center", time="time", event="status").info["patients"]
+        5000
     """
 
     path: str | os.PathLike[str]

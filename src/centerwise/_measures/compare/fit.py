@@ -20,7 +20,10 @@ from centerwise._runtime.messages import public_call
 
 
 class Comparison(Result):
-    """Each center's SMR and SRR side by side, with their flags and ranks."""
+    """Each center's SMR and SRR side by side, with their flags and ranks.
+
+    Its plots are "estimates", "errors" and "ranks".
+    """
 
     @property
     def changes(self) -> pd.DataFrame:
@@ -57,8 +60,9 @@ def compare(
         cohort: The patients.
         horizon: Follow-up is cut here.
         cause: The cause to study, or a list to pool.
-        null: As in `.reflag()`, for both measures.
-        multiplicity: As in `.reflag()`, for both measures.
+        null: What both ratios are tested against: "theoretical", "empirical", "individualized" or
+            "overdispersed".
+        multiplicity: The allowance for testing many centers: "none", "fdr" or "bonferroni".
         recurrent: As in `smr`, for both measures.
         min_size: Centers with fewer patients are not assessed.
         resamples: Bootstrap draws for the rank intervals.
@@ -68,6 +72,12 @@ def compare(
 
     Returns:
         A result with both ratios side by side, and the centers whose flag changes.
+
+    Examples:
+        >>> import centerwise as cw
+        >>> cohort = cw.simulate.waiting_list(3000, centers=10).cohort()
+        >>> len(cw.compare(cohort, horizon=365, resamples=100).changes)
+        0
     """
     with public_call(progress):
         options = CompareOptions(

@@ -89,6 +89,13 @@ def cusum(
 
     Returns:
         A result with each center's signals and flag, its charts in `.path()`, and the `.reference`.
+
+    Examples:
+        >>> import centerwise as cw
+        >>> cohort = cw.simulate.waiting_list(3000, centers=10).cohort()
+        >>> result = cw.cusum(cohort, horizon=365)
+        >>> result.centers.query("flag == 'worse'")["center"].tolist()
+        ['Program 1', 'Program 10']
     """
     with public_call(progress):
         options = CUSUMOptions(

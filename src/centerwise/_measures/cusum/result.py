@@ -18,7 +18,10 @@ from centerwise._results.base import Context, Result
 
 
 class CUSUMResult(Result):
-    """Each center's observed and expected events over calendar time, with its signals."""
+    """Each center's observed and expected events over calendar time, with its signals.
+
+    Its plots are "one_sided", "observed_expected" and "risk".
+    """
 
     def __init__(
         self, context: Context, tables: Mapping[str, pd.DataFrame], monitor: Monitor, reference: Reference

@@ -20,7 +20,14 @@ from centerwise._runtime.options import choice
 
 @dataclass(frozen=True)
 class CorrelationTest:
-    """For "score", t and the correlation of residuals; for "lrt", chi-squared and the fitted correlation."""
+    """A test of whether centers' effects on two causes are correlated.
+
+    Attributes:
+        method: "score" or "lrt".
+        statistic: Student's t for "score", and chi-squared for "lrt".
+        p_value: The two-sided p-value.
+        correlation: That of the centers' residuals for "score", and the fitted one for "lrt".
+    """
 
     method: str
     statistic: float
@@ -59,6 +66,12 @@ def correlation_test(
 
     Returns:
         The test, with `.statistic`, `.p_value` and `.correlation`.
+
+    Examples:
+        >>> import centerwise as cw
+        >>> cohort = cw.simulate.waiting_list(3000, centers=10).cohort()
+        >>> round(cw.correlation_test(cohort, horizon=365).p_value, 1)
+        0.6
     """
     with public_call(progress):
         choice("method", method, ("score", "lrt"))

@@ -60,6 +60,13 @@ def frailty(
 
     Returns:
         A result with each center's hazard ratio for each cause, and `.excess_incidence()`.
+
+    Examples:
+        >>> import centerwise as cw
+        >>> cohort = cw.simulate.waiting_list(3000, centers=10).cohort()
+        >>> fit = cw.frailty(cohort, horizon=365)
+        >>> fit.centers.query("cause == 'died' and flag == 'worse'")["center"].tolist()
+        ['Program 1', 'Program 10']
     """
     with public_call(progress):
         options = FrailtyOptions(

@@ -79,11 +79,17 @@ class _ByCause(Result):
 
 
 class IncidenceResult(_ByCause):
-    """Had all patients gone to a center, their risk of each cause, less the average center's."""
+    """Had all patients gone to a center, their risk of each cause, less the average center's.
+
+    Its plots are "caterpillar" and "joint".
+    """
 
 
 class FrailtyResult(_ByCause):
-    """Each center's hazard ratio for each cause, shrunk towards 1 by how little is known of it."""
+    """Each center's hazard ratio for each cause, shrunk towards 1 by how little is known of it.
+
+    Its plots are "caterpillar", "joint", "curves" and "stacked".
+    """
 
     def __init__(
         self,

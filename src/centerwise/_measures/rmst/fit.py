@@ -24,7 +24,10 @@ from centerwise._runtime.messages import public_call
 
 
 class RMSTResult(RatioResult):
-    """Each center's mean event-free time within the horizon, over the average center's."""
+    """Each center's mean event-free time within the horizon, over the average center's.
+
+    Its plots are "caterpillar", "funnel" and "histogram".
+    """
 
     def _plots(self) -> dict[str, Callable[..., Chart]]:
         return {"caterpillar": self._caterpillar, "funnel": self._funnel, "histogram": self._histogram}
@@ -71,6 +74,13 @@ def rmst(
 
     Returns:
         A result with each center's restricted mean, its ratio to the average and its flag.
+
+    Examples:
+        >>> import centerwise as cw
+        >>> cohort = cw.simulate.waiting_list(3000, centers=10).cohort()
+        >>> result = cw.rmst(cohort, horizon=365)
+        >>> result.centers.query("flag == 'worse'")["center"].tolist()
+        ['Program 1', 'Program 10']
     """
     with public_call(progress):
         options = RMSTOptions(

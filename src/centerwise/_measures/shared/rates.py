@@ -33,6 +33,8 @@ class RateMeasure(Measure):
 
 
 class CoxRatioResult(RatioResult):
+    """Ratios that rest on a Cox model of the patients' risk."""
+
     @property
     def loglik(self) -> float:
         """The log partial likelihood of the Cox model."""

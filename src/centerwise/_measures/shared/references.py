@@ -22,6 +22,8 @@ _Kind = TypeVar("_Kind", bound="SavedReference")
 
 class SavedReference(Immutable, ABC):
     # Raise a version only with a migration and a sample in tests/stored.
+    """A fitted standard that later data can be measured against. It holds no patient rows."""
+
     _FORMAT: ClassVar[str]
     _VERSION: ClassVar[int]
 
@@ -69,6 +71,14 @@ def load_reference(path: str | os.PathLike[str]) -> Any:
 
     Returns:
         The reference, to pass as `reference=` to the function that made it.
+
+    Examples:
+        >>> import centerwise as cw
+        >>> cohort = cw.simulate.waiting_list(3000, centers=10).cohort()
+        >>> path = cw.smr(cohort, horizon=365).reference.save("reference.json")
+        >>> later = cw.simulate.waiting_list(2000, centers=10, seed=1).data
+        >>> len(cw.smr(later, reference=cw.load_reference(path)).centers)
+        10
     """
     version, kinds = None, dict(method.reference for method in METHODS.values() if method.reference)
     try:

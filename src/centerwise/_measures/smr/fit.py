@@ -74,6 +74,13 @@ def smr(
 
     Returns:
         A result with each center's observed and expected events, their ratio and its flag.
+
+    Examples:
+        >>> import centerwise as cw
+        >>> cohort = cw.simulate.waiting_list(3000, centers=10).cohort()
+        >>> result = cw.smr(cohort, horizon=365)
+        >>> result.centers.query("flag == 'worse'")["center"].tolist()
+        ['Program 1', 'Program 10']
     """
     with public_call(progress):
         options = SMROptions(

@@ -24,11 +24,17 @@ from centerwise._runtime.options import check_level
 
 
 class BayesResult(Result):
-    """The posterior of each center's ratio of observed to expected events."""
+    """The posterior of each center's ratio of observed to expected events.
+
+    Its plot is "caterpillar".
+    """
 
 
 class SMRResult(CoxRatioResult, CountResult):
-    """Observed over expected events, for each center's own patients."""
+    """Observed over expected events, for each center's own patients.
+
+    Its plots are "funnel" and "caterpillar".
+    """
 
     @property
     def reference(self) -> Reference:

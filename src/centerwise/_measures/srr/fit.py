@@ -29,7 +29,10 @@ _LEAST_COVERAGE = 0.9
 
 
 class SRRResult(CoxRatioResult):
-    """The events that the whole population would have under each center's hazard, over those it had."""
+    """The events that the whole population would have under each center's hazard, over those it had.
+
+    Its plots are "funnel" and "caterpillar".
+    """
 
 
 def srr(
@@ -64,6 +67,13 @@ def srr(
 
     Returns:
         A result with each center's ratio, its interval and its flag.
+
+    Examples:
+        >>> import centerwise as cw
+        >>> cohort = cw.simulate.waiting_list(3000, centers=10).cohort()
+        >>> result = cw.srr(cohort, horizon=365)
+        >>> result.centers.query("flag == 'worse'")["center"].tolist()
+        ['Program 1', 'Program 10']
     """
     with public_call(progress):
         options = SRROptions(
