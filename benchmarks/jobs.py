@@ -18,6 +18,15 @@ def smr(cohort, horizon, _):
     return cw.smr(cohort, horizon=horizon).coefficients.estimate[0]
 
 
+def smr_by_year(cohort, horizon, _):
+    cw.smr(cohort, horizon=horizon, by="calendar_year")
+
+
+def risk(cohort, horizon, _):
+    """A cohort without times comes with no horizon."""
+    cw.risk(cohort, horizon=horizon, cause=1)
+
+
 def rmst(cohort, horizon, _):
     return cw.rmst(cohort, horizon=horizon, variance="full").coefficients.estimate[0]
 

@@ -75,6 +75,28 @@ def rmst():
         row(label, measured, peer, lambda size=size, ours=measured: agree(ours[2], r_on("glm", **size), 1e-4))
 
 
+def _dated_registry():
+    """The registry, with its days of entry as dates from 2010 on."""
+    import polars as pl
+
+    path, arguments, horizon = simulated("registry", ".parquet")
+    dated, entry = path.with_stem("dated"), pl.date(2010, 1, 1) + pl.duration(days=pl.col("entry"))
+    pl.scan_parquet(path).with_columns(entry=entry).sink_parquet(dated)
+    return dated, arguments, horizon
+
+
+def risk():
+    coxph_row("Risk, registry with two causes", ours(jobs.risk, causes=2), causes=2)
+    coxph_row("The same, untied times", ours(jobs.risk, causes=2, whole_days=False, repeats=2), causes=2)
+    path, arguments, _ = simulated("registry", ".parquet", causes=2)
+    binary = {name: value for name, value in arguments.items() if name not in ("time", "entry")}
+    measured = ours_on(jobs.risk, (path, binary, None), from_file=False)
+    coxph_row("Risk of a binary outcome, registry", measured, causes=2)
+    dated = _dated_registry()
+    plain, by_year = (ours_on(job, dated, from_file=False) for job in (jobs.smr, jobs.smr_by_year))
+    row("SMR by calendar year, registry", by_year, "the plain SMR", lambda: plain[0])
+
+
 WAITING_LIST = {"patients": 11_759, "centers": 58, "covariates": 10, "spread": 0.3}
 
 
@@ -205,4 +227,4 @@ def wide():
     row("SMR and SRR, 5 million rows by 100 covariates, from Parquet", measured)
 
 
-SUITES = [smr_srr, rmst, lognormal, gamma, cusum, flagging, report, start_up, scale, wide]
+SUITES = [smr_srr, risk, rmst, lognormal, gamma, cusum, flagging, report, start_up, scale, wide]

@@ -105,7 +105,8 @@ def test_ids_that_repeat_by_mistake(name):
 def test_a_spline_with_strata(name):
     table = centers(name, DATA, adjust="cr(x, df=4) + group")
     assert_finite(table)
-    if "expected" in table:
+    # Expected hazards sum to the events exactly. Expected risks do so only on average.
+    if "expected" in table and name != "risk":
         assert table.expected.sum() == pytest.approx(table.observed.sum())
 
 

@@ -58,7 +58,7 @@ def test_signatures_and_declared_options_agree(name):
     declared = (
         [*ProfileOptions.declared(), *passed_on()] if name == "profile" else METHODS[name].options.declared()
     )
-    parameters = inspect.signature(getattr(cw, name)).parameters
+    parameters = inspect.signature(getattr(cw, name.replace("-", "_"))).parameters
     shared = [item for item in declared if item.name in parameters and item.name != "horizon"]
     assert {item.name: item.default for item in shared} == {
         item.name: parameters[item.name].default for item in shared

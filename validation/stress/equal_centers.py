@@ -16,6 +16,7 @@ TESTS = {
     "SMR": cw.smr,
     "SRR": cw.srr,
     "RMST": cw.rmst,
+    "Risk": cw.risk,
 }
 # These shrink equal centers to par and cost more, so they get fewer data sets.
 RANDOM_EFFECTS = {

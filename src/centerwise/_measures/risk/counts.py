@@ -83,7 +83,8 @@ class Tails:
         with np.errstate(divide="ignore"):
             log_tail = np.log(sums) + count * shift + self.log_constant - self.counts.log_constant(tilt)
         z = np.clip(special.ndtri_exp(np.minimum(log_tail, 0)), -_CERTAIN_Z, _CERTAIN_Z)
-        return np.where(upper, -z, z)
+        signed: Floats = np.where(upper, -z, z)
+        return signed
 
 
 @kernel

@@ -19,6 +19,7 @@ from centerwise._measures.risk.result import RiskRatios, RiskResult
 from centerwise._measures.shared.counts import patient_table
 from centerwise._measures.shared.groups import Groups, read_groups
 from centerwise._measures.shared.study import Study, refuse_several_rows
+from centerwise._model import facts
 from centerwise._runtime.arrays import Flags
 from centerwise._runtime.messages import public_call
 
@@ -145,11 +146,16 @@ def follow_up(
         report_times, groups = study.report_times(times), None if by is None else read_groups(study, by)
         found = cox_models(study, [LOST], report_times, model == "pooled", level)
         ratios = _ratios(study, found, groups, report_times, RiskOptions(**asdict(options)), LOST)
-        return RiskResult(study.context(FOLLOW_UP, [LOST], options.recorded(times=report_times)), ratios)
+        # The measure's title names its outcome already.
+        context = study.context(
+            FOLLOW_UP, [LOST], options.recorded(times=report_times), {facts.OUTCOME: None}
+        )
+        return RiskResult(context, ratios)
 
 
 def lost_to_follow_up(follow: FollowUp) -> Flags:
-    return (follow.status == 0) & (follow.exit < follow.end)
+    lost: Flags = (follow.status == 0) & (follow.exit < follow.end)
+    return lost
 
 
 def _ratios(
@@ -161,9 +167,10 @@ def _ratios(
     outcome: Outcome,
 ) -> RiskRatios:
     sample, follow = study.sample, study.follow
+    moments: Sequence[float | None] = [None] if times is None else times
 
     def panels_of(units: Units) -> list[RiskPanel]:
-        return [risk_panel(units, follow, time, options) for time in times or [None]]
+        return [risk_panel(units, follow, time, options) for time in moments]
 
     everywhere = np.ones(sample.count, dtype=bool)
     centers = Units(found.patients, everywhere, follow.times[follow.exit], lost_to_follow_up(follow))

@@ -92,7 +92,8 @@ def _fit(
 
     def evaluate(beta: Floats) -> Derivatives:
         parts = gather(lambda block: terms(block, beta), blocks, size)
-        return Derivatives(*(sum(values) for values in zip(*parts, strict=True)))
+        loglik, score, information, square = (np.sum(values, axis=0) for values in zip(*parts, strict=True))
+        return Derivatives(float(loglik), score, information, square)
 
     return maximise(evaluate, start, evaluate(start), pinned, "logistic")
 
