@@ -16,7 +16,7 @@ from centerwise._cli.main import main
 
 ROOT = Path(__file__).parent.parent
 SHARED = Path(os.environ.get("CENTERWISE_SHARED", ROOT.parent / "shared"))
-R_VALUES = json.loads((ROOT / "tests/r/values.json").read_text())
+R_VALUES = json.loads((ROOT / "tests/r/values.json").read_text("utf-8"))
 R_COHORT = pd.read_csv(ROOT / "tests/r/cohort.csv")
 ROLES = {"center": "center", "time": "time", "event": "status"}
 FLAGS = ("--center", "center", "--time", "time", "--event", "status")
@@ -53,7 +53,7 @@ def expecting(*starts):
 
 def reference(name):
     """A reference file, and the cohort that it describes."""
-    values = json.loads(shared(f"reference/{name}.json").read_text())
+    values = json.loads(shared(f"reference/{name}.json").read_text("utf-8"))
     data = shared(f"data/{values['data']}")
     if "rows" in values:
         data = pd.read_csv(data).query(values["rows"])
@@ -117,5 +117,5 @@ def assert_one_verdict(result, alpha):
 def page_data(folder):
     """What report.html embeds for its script."""
     return json.loads(
-        (folder / "report.html").read_text().split('type="application/json">')[1].split("</script>")[0]
+        (folder / "report.html").read_text("utf-8").split('type="application/json">')[1].split("</script>")[0]
     )

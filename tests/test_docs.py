@@ -23,7 +23,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
     for language, file, code in BLOCK.findall(page.read_text("utf-8")):
         assert language in ("python", "sh", "toml")
         if language == "toml":
-            Path(file).write_text(code)
+            Path(file).write_text(code, "utf-8")
         elif language == "python":
             with expecting("The model predicts more than the horizon"):
                 exec(code, namespace)

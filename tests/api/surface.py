@@ -82,10 +82,10 @@ def surface():
 
 
 if __name__ == "__main__":
-    old = json.loads(PINNED.read_text()) if PINNED.exists() else {}
+    old = json.loads(PINNED.read_text("utf-8")) if PINNED.exists() else {}
     # Nothing is ever unpinned.
     merged = old | {
         name: list(dict.fromkeys([*old.get(name, []), *words])) for name, words in surface().items()
     }
     lines = [f"{json.dumps(name)}: {json.dumps(words)}" for name, words in merged.items()]
-    PINNED.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    PINNED.write_text("{\n" + ",\n".join(lines) + "\n}\n", "utf-8")

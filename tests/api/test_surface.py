@@ -8,7 +8,7 @@ from tests.api.surface import PINNED, surface
 def test_public_signatures_flags_and_columns_are_as_pinned():
     now, pinned = (
         {(name, word) for name, words in found.items() for word in ("", *words)}
-        for found in (surface(), json.loads(PINNED.read_text()))
+        for found in (surface(), json.loads(PINNED.read_text("utf-8")))
     )
     # An argument that has gained a default still takes what it did.
     optional = {(name, word.partition("=")[0]) for name, word in now}

@@ -46,7 +46,7 @@ def test_csv_and_json_hold_the_librarys_numbers(job):
 
 def test_run_json_repeats_the_run(job, tmp_path):
     first = command("srr", *job, "--variance", "fixed", "--out", tmp_path / "out")
-    assert len(json.loads((tmp_path / "out/run.json").read_text())["input"]["sha256"]) == 64
+    assert len(json.loads((tmp_path / "out/run.json").read_text("utf-8"))["input"]["sha256"]) == 64
     assert command("srr", "--config", tmp_path / "out/run.json").stdout == first.stdout
 
 
@@ -64,7 +64,7 @@ def test_a_study_file_of_format_1_opens_and_flags_override_it():
      ("format_version = 3", "format version 3"), ("stage2 = 'x.__class__'", "A formula allows")],
 )  # fmt: skip
 def test_a_bad_study_file_exits_2(job, tmp_path, text, message):
-    (tmp_path / "study.toml").write_text(text)
+    (tmp_path / "study.toml").write_text(text, "utf-8")
     run = command("smr", *job, "--config", tmp_path / "study.toml")
     assert (run.exit_code, run.stdout) == (2, "")
     assert message in run.stderr
@@ -99,4 +99,4 @@ def test_help_imports_nothing_heavy():
     code = (
         "import sys, centerwise._cli.main; print({'numpy', 'pandas', 'numba', 'polars'} & set(sys.modules))"
     )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+    assert subprocess.check_output([sys.executable, "-c", code], encoding="utf-8").strip() == "set()"

@@ -203,7 +203,7 @@ def test_damaged_files_give_a_result_or_a_refusal(tmp_path, suffix):
 
 def with_lines(tmp_path, change, **columns):
     lines = patients().assign(**columns).to_csv(index=False).splitlines()
-    (path := tmp_path / "p.csv").write_text("\n".join(change(lines)) + "\n")
+    (path := tmp_path / "p.csv").write_text("\n".join(change(lines)) + "\n", "utf-8")
     return path
 
 
@@ -325,7 +325,7 @@ def far_off_cell(path):
 
 
 def endless_header(path):
-    path.write_text("a," * 1_000_000)
+    path.write_text("a," * 1_000_000, "utf-8")
     return "1", "limit of 20,000 columns"
 
 
@@ -350,7 +350,7 @@ def test_input_past_a_limit_is_refused_within_2_gb(tmp_path, make):
     done = subprocess.run(
         ["bash", "-c", 'ulimit -v 2097152; exec "$@"', "-", *words],
         capture_output=True,
-        text=True,
+        encoding="utf-8",
         timeout=120,
     )
     assert (done.returncode, message in done.stderr) == (2, True), done.stderr

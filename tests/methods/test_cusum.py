@@ -199,7 +199,8 @@ def test_a_reference_of_format_1_opens_whole(tmp_path):
     assert_same(result.centers[expected.columns], expected, rtol=1e-10)
     assert (result.info["weighting"], result.info["limits_by"]) == ("center", "size")
     before, after = (
-        json.loads(p.read_text()) for p in (stored / "reference-1.json", saved.save(tmp_path / "r.json"))
+        json.loads(p.read_text("utf-8"))
+        for p in (stored / "reference-1.json", saved.save(tmp_path / "r.json"))
     )
     assert after["format_version"] == 2
     for part in ("dated", "steps", "varying", "mortality", "dependent"):
@@ -218,7 +219,9 @@ def test_a_reference_of_format_1_opens_whole(tmp_path):
     ],
 )
 def test_a_damaged_or_newer_reference_is_refused(tmp_path, change, message):
-    (tmp_path / "r.json").write_text(change((ROOT / "tests/stored/reference-1.json").read_text()))
+    (tmp_path / "r.json").write_text(
+        change((ROOT / "tests/stored/reference-1.json").read_text("utf-8")), "utf-8"
+    )
     with pytest.raises(cw.InputError, match=message):
         cw.load_reference(tmp_path / "r.json")
 

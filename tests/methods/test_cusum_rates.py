@@ -216,7 +216,7 @@ def test_a_reference_of_format_2_opens_whole(tmp_path):
     expected = pd.read_csv(stored / "reference-2-centers.csv", parse_dates=["signal_worse", "signal_better"])
     assert_same(result.centers[expected.columns], expected, rtol=1e-10)
     before, after = (
-        json.loads(path.read_text()) | {"written_by": ""}
+        json.loads(path.read_text("utf-8")) | {"written_by": ""}
         for path in (stored / "reference-2.json", saved.save(tmp_path / "r.json"))
     )
     assert before == after

@@ -127,4 +127,4 @@ def test_risk_leads_a_profile_without_times(tmp_path):
     assert set(found.verdicts.measure) == {"risk"}
     assert found.verdicts.flag.tolist() == cw.risk(cohort(DATA)).centers.flag.tolist()
     found.save(tmp_path / "out", figures=None)
-    assert "of patients here had the event, where" in (tmp_path / "out/report.html").read_text()
+    assert "of patients here had the event, where" in (tmp_path / "out/report.html").read_text("utf-8")

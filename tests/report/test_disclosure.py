@@ -37,7 +37,7 @@ def everything_in(folder):
             with zipfile.ZipFile(path) as book:
                 texts += [book.read(name).decode() for name in book.namelist()]
         else:
-            texts.append(path.name + path.read_text())
+            texts.append(path.name + path.read_text("utf-8"))
     return "".join(texts)
 
 
@@ -143,14 +143,14 @@ def test_a_restricted_profile_shows_what_it_saves(tmp_path):
     )
     assert "Mercy" not in profile.summary() + profile.centers.to_csv() + profile._repr_html_()
     profile.save(tmp_path / "out", figures=None)
-    assert (tmp_path / "out/centers.csv").read_text() == profile.centers.to_csv(index=False)
+    assert (tmp_path / "out/centers.csv").read_text("utf-8") == profile.centers.to_csv(index=False)
 
 
 def test_another_file_is_not_taken_for_a_key(profile, tmp_path):
-    (tmp_path / "notes.csv").write_text("a,b\n1,2\n")
+    (tmp_path / "notes.csv").write_text("a,b\n1,2\n", "utf-8")
     with pytest.raises(cw.InputError, match="not a key"):
         profile.save(tmp_path / "out", anonymize=True, key=tmp_path / "notes.csv")
-    assert (tmp_path / "notes.csv").read_text() == "a,b\n1,2\n"
+    assert (tmp_path / "notes.csv").read_text("utf-8") == "a,b\n1,2\n"
 
 
 def counted_out(rows):

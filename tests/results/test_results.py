@@ -43,7 +43,7 @@ def test_labels_stay_text(tmp_path):
     result = cw.smr(cohort(data.assign(center=np.array(labels)[data.center])), horizon=30)
     assert "<script>" not in result._repr_html_()
     result.plot("caterpillar").figure.savefig(tmp_path / "plot.svg")
-    assert "<script>" not in (tmp_path / "plot.svg").read_text()
+    assert "<script>" not in (tmp_path / "plot.svg").read_text("utf-8")
     saved = pd.read_csv(result.save(tmp_path) / "centers.csv")
     assert set(saved.center) == {*labels, "'=1+1"} - {"=1+1"}
 
@@ -60,4 +60,4 @@ def test_a_failed_save_leaves_earlier_results_whole(tmp_path, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         cw.smr(data, horizon=10).save(tmp_path)
     assert {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()} == before
-    assert json.loads((tmp_path / "run.json").read_text())["options"]["horizon"] == 30
+    assert json.loads((tmp_path / "run.json").read_text("utf-8"))["options"]["horizon"] == 30

@@ -93,7 +93,7 @@ def test_a_scheduler_must_answer_and_must_be_asked_for_by_flag(job, tmp_path, mo
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
-        (tmp_path / "study.toml").write_text(f'scheduler = "{address}"')
+        (tmp_path / "study.toml").write_text(f'scheduler = "{address}"', "utf-8")
         for words, message in (
             (("--scheduler", address), "Cannot reach"),
             (("--config", tmp_path / "study.toml"), "Give it as --scheduler"),

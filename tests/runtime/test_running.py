@@ -52,10 +52,10 @@ def job(tmp_path):
 @pytest.mark.skipif(os.name == "nt", reason="Windows cannot send Ctrl-C to one process")
 def test_ctrl_c_stops_a_long_run_and_leaves_earlier_results(job, tmp_path):
     (out := tmp_path / "out").mkdir()
-    (out / "centers.csv").write_text("earlier")
+    (out / "centers.csv").write_text("earlier", "utf-8")
     words = [*job, "--ranks", "--resamples=20000000", "--out", out]
     restore = lambda: signal.signal(signal.SIGINT, signal.default_int_handler)  # noqa: E731
-    with subprocess.Popen(words, stderr=subprocess.PIPE, text=True, preexec_fn=restore) as run:
+    with subprocess.Popen(words, stderr=subprocess.PIPE, encoding="utf-8", preexec_fn=restore) as run:
         try:
             assert any("Rank intervals" in line for line in run.stderr)
             run.send_signal(signal.SIGINT)
@@ -63,7 +63,7 @@ def test_ctrl_c_stops_a_long_run_and_leaves_earlier_results(job, tmp_path):
             assert "Traceback" not in run.stderr.read()
         finally:
             run.kill()
-    assert [path.read_text() for path in out.iterdir()] == ["earlier"]
+    assert [path.read_text("utf-8") for path in out.iterdir()] == ["earlier"]
 
 
 def test_a_read_only_install_compiles_and_runs(job, tmp_path):
@@ -77,7 +77,7 @@ def test_a_read_only_install_compiles_and_runs(job, tmp_path):
     environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
     environment |= {"PYTHONPATH": str(package.parent), "HOME": blocked, "XDG_CACHE_HOME": blocked}
     run = subprocess.run(
-        [*job, "--out", tmp_path / "out"], env=environment, capture_output=True, text=True, check=False
+        [*job, "--out", tmp_path / "out"], env=environment, capture_output=True, encoding="utf-8", check=False
     )
     assert (run.returncode, "Compiling" in run.stderr) == (0, True), run.stderr
     assert not list(package.rglob("*.nbi"))
