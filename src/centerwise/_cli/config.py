@@ -20,7 +20,7 @@ def settings(context: click.Context) -> dict[str, Any]:
     given = {name: value for name, value in context.params.items() if value is not None and value != ()}
     if "config" not in given:
         return given
-    path = Path(given.pop("config"))
+    path = Path(given.pop("config")).expanduser()
     group, command = context.find_root().command, context.command
     assert isinstance(group, click.Group)
     own = {str(param.name): param for param in command.params}

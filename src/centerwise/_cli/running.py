@@ -111,7 +111,7 @@ def analyse(
         result = run(cohort, chosen)
         whole = result._publication(thorough=out is not None or style == "json")
         if out is None:
-            shown = outputs.restricted(whole, disclosure, None)
+            shown = outputs.restricted(whole, disclosure, None, bom)
         else:
             patients = result._patient_rows if patient_lists else None
             shown = outputs.save(

@@ -59,7 +59,8 @@ def simulate(design: str, settings: tuple[str, ...], **_: Any) -> None:
         from centerwise._runtime.writing import staged
 
         require(chosen, "out")
-        path, function = Path(chosen["out"]), getattr(cw.simulate, design.replace("-", "_"))
+        path = Path(chosen["out"]).expanduser()
+        function = getattr(cw.simulate, design.replace("-", "_"))
         if path.suffix.lower() not in (".csv", ".parquet"):
             raise cw.InputError(f"--out must end in .csv or .parquet, not {path.name!r}.")
         made = function(**_design_options(settings, function), seed=chosen.get("seed", 0))

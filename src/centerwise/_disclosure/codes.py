@@ -43,9 +43,9 @@ def read_key(path: Path) -> dict[str, str]:
     return key
 
 
-def key_text(key: Mapping[str, str]) -> str:
+def key_text(key: Mapping[str, str], bom: bool) -> str:
     return csv_text(
-        pd.DataFrame(sorted((code, center) for center, code in key.items()), columns=["code", "center"])
+        pd.DataFrame(sorted((code, center) for center, code in key.items()), columns=["code", "center"]), bom
     )
 
 

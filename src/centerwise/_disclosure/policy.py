@@ -45,7 +45,7 @@ class Disclosure:
             return None
         return folder.resolve().parent / f"{folder.resolve().name}-key.csv"
 
-    def codes(self, labels: list[Any], folder: Path | None) -> dict[str, str]:
+    def codes(self, labels: list[Any], folder: Path | None, bom: bool = False) -> dict[str, str]:
         """Centers keep the codes that the key file already has, and new ones are added to it."""
         if not self.anonymize and self.only is None:
             return {}
@@ -55,7 +55,7 @@ class Disclosure:
         known = read_key(path) if path else {}
         key = extend_key(labels, known, self.preferred_codes)
         if path and key != known:
-            write_text(path, key_text(key))
+            write_text(path, key_text(key, bom))
         return key
 
     def apply(self, publication: Publication, codes: Mapping[str, str]) -> Publication:

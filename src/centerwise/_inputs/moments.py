@@ -48,7 +48,7 @@ def read_moments(table: Table, names: Sequence[str]) -> list[Moments]:
             table.refuse(name, "has text that is not a number or a date", bad, table.raw(name), fix)
         if not np.array_equal(day_first, month_first, equal_nan=True):
             if len(set(failures.values())) == 1:
-                fix = "Pass --date-format '%d/%m/%Y' or '%m/%d/%Y', or cw.File(path, date_format=...)."
+                fix = "Pass --date-format %d/%m/%Y or %m/%d/%Y, or cw.File(path, date_format=...)."
                 bad = (day_first != month_first) & ~cells.missing
                 table.refuse(name, "could be day first or month first", bad, table.raw(name), fix)
             table.source.assumed["dates"] = order

@@ -43,8 +43,10 @@ def check(
     return formats, disclosure
 
 
-def restricted(publication: Publication, disclosure: Disclosure, folder: Path | None) -> Publication:
-    return disclosure.apply(_graded(publication), disclosure.codes(publication.labels, folder))
+def restricted(
+    publication: Publication, disclosure: Disclosure, folder: Path | None, bom: bool
+) -> Publication:
+    return disclosure.apply(_graded(publication), disclosure.codes(publication.labels, folder, bom))
 
 
 def save(
@@ -60,7 +62,7 @@ def save(
     """Returns what the folder shows."""
     formats, disclosure = check(figures, restrictions, patients is not None)
     rows = None if patients is None else patients()
-    shown = restricted(publication, disclosure, folder)
+    shown = restricted(publication, disclosure, folder, bom)
     write_folder(folder, shown, formats, bom, publication)
     if each_center:
         # Each copy goes to its own center, under its real name, and has no other's.

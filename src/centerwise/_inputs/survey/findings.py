@@ -1,12 +1,11 @@
 """What to look at in a file before analysing it, each with the flag that deals with it."""
 
-import shlex
-
 from centerwise._inputs.labels import label_text
 from centerwise._inputs.survey import command, names
 from centerwise._inputs.survey.columns import DATE, UNCLEAR_DATE, Column
 from centerwise._inputs.survey.roles import Guess
 from centerwise._runtime.messages import counted, listing
+from centerwise._runtime.shell import command_line
 
 
 def findings(columns: list[Column], guess: Guess) -> dict[str, list[str]]:
@@ -30,7 +29,7 @@ def _codes(columns: list[Column], guess: Guess) -> list[str]:
             shown = listing([_with_label(column, code) for code in codes])
             rows = counted(int(column.rows_with(codes).sum()), "row")
             lines.append(
-                f"{column.name} has {shown} in {rows}: {shlex.join(command.code_flags(column, codes))}"
+                f"{column.name} has {shown} in {rows}: {command_line(command.code_flags(column, codes))}"
             )
     return lines
 
@@ -44,7 +43,7 @@ def _placeholders(columns: list[Column], guess: Guess) -> list[str]:
     lines = []
     for column in columns:
         if column.kind == DATE and (days := command.placeholder_days(column)):
-            fix = shlex.join(command.code_flags(column, days[:5]))
+            fix = command_line(command.code_flags(column, days[:5]))
             if column is guess.exit and days[0] > "2000":
                 fix = "if these patients are still followed, give the data's cut-off with --closing"
             rows = counted(int(column.placeholders().sum()), "row")
@@ -67,10 +66,10 @@ def _entry_and_exit(guess: Guess) -> list[str]:
     if entry.kind == UNCLEAR_DATE:
         lines.append(f"{entry.name} could be day first or month first: --date-format settles it")
     if guess.length and exit:
-        flags = shlex.join(["--entry", entry.name, "--time", exit.name])
+        flags = command_line(["--entry", entry.name, "--time", exit.name])
         lines.append(f"Follow-up can also come from the dates, which adds charts over the calendar: {flags}")
     elif guess.length:
-        flags = shlex.join(["--entry", entry.name, "--time-unit", "UNIT"])
+        flags = command_line(["--entry", entry.name, "--time-unit", "UNIT"])
         lines.append(
             f"For charts over the calendar, add the entry date and the unit of {guess.length.name}: {flags}"
         )
@@ -108,7 +107,7 @@ def _pairs(guess: Guess) -> list[str]:
     for pair in guess.pairs:
         if death and not names.is_death(pair.event.name) and not names.is_composite(pair.event.name):
             events, times = f"{pair.event.name},{death.event.name}", f"{pair.time.name},{death.time.name}"
-            flags = shlex.join(["--event", events, "--time", times])
+            flags = command_line(["--event", events, "--time", times])
             lines.append(f"For {pair.event.name}, with death as a competing risk: {flags}")
     return lines
 

@@ -1,7 +1,7 @@
 """The results of both frailty models."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any
 
@@ -20,13 +20,14 @@ from centerwise._measures.frailty.averaging import Average
 from centerwise._measures.frailty.causes import center_level
 from centerwise._measures.frailty.curvature import Posterior
 from centerwise._measures.frailty.method import ExcessOptions
+from centerwise._measures.frailty.score import score_test
 from centerwise._measures.frailty.search import Optimum
 from centerwise._measures.frailty.tails import Summary
 from centerwise._measures.shared.riskmodel import bounded
 from centerwise._measures.shared.study import Study
 from centerwise._model import facts
 from centerwise._model.chart import Chart
-from centerwise._model.publication import Part, Traces, View
+from centerwise._model.publication import Part, Publication, Traces, View
 from centerwise._model.tables import Table as Declared
 from centerwise._results.base import Context, Result, headed
 from centerwise._results.tables import center_table, for_all_centers
@@ -83,6 +84,15 @@ class IncidenceResult(_ByCause):
 
     Its plots are "caterpillar" and "joint".
     """
+
+    def __init__(self, context: Context, tables: Mapping[str, pd.DataFrame], fit: "FrailtyResult") -> None:
+        super().__init__(context, tables)
+        self._fit = fit
+
+    def _publication(self, thorough: bool = True) -> Publication:
+        if self._companions:
+            return super()._publication(thorough)
+        return self._fit._paired(self, excess_first=True)._publication(thorough)
 
 
 class FrailtyResult(_ByCause):
@@ -177,7 +187,24 @@ class FrailtyResult(_ByCause):
             context = self._context.with_options(options.recorded(times=report_times) | {facts.LEVEL: level})
             context = replace(context, measure=measure.excess_incidence(context.facts.option("distribution")))
             centers = pd.concat(tables, ignore_index=True)
-            return IncidenceResult(context, {"centers": centers, "coefficients": self._frame("coefficients")})
+            frames = {"centers": centers, "coefficients": self._frame("coefficients")}
+            return IncidenceResult(context, frames, self)
+
+    def _publication(self, thorough: bool = True) -> Publication:
+        if self._companions:
+            return super()._publication(thorough)
+        return self._paired(self.excess_incidence(), excess_first=False)._publication(thorough)
+
+    def _paired(self, excess: IncidenceResult, excess_first: bool) -> Result:
+        """Hazard ratios and excess incidence are published together, since each explains the other."""
+        main, other = (excess, self) if excess_first else (self, excess)
+        asked = {item.name: excess._context.options.option(item.name) for item in ExcessOptions.declared()}
+        options = ExcessOptions(**asked | {"excess_incidence": excess_first})
+        context = main._context.with_options(options.recorded())
+        causes = self._optimum.model.causes
+        if len(causes) == 2 and causes[0].sample.count > 2:
+            context = context.with_facts({measure.SCORE_TEST: asdict(score_test(*causes))})
+        return main._with(context, companions=[other])
 
     def _incidence_table(
         self, found: incidence.Incidence, time: float, shares: Floats, level: float
