@@ -121,3 +121,43 @@ def test_what_is_printed_without_a_folder_is_restricted(style, tmp_path):
     assert [name for name in NAMES if name in run.stdout] == []
     if style == "json":
         assert sorted(pd.DataFrame(json.loads(run.stdout)["centers"]).observed.dropna()) == [70, 90]
+
+
+def test_the_few_patients_without_an_event_are_not_given_away_by_the_total(tmp_path):
+    data = counted_out({"Ashford": (30, 0, 1), "Birchwood": (40, 0, 1)} | LARGE)
+    shown = suppressed(cw.smr(cohort_of(data, causes=[1, 2]), horizon=HORIZON, cause=[1, 2]), tmp_path)
+    assert shown.center[shown.observed.isna()].tolist() == ["Ashford", "Birchwood", "Dunmore"]
+
+
+def test_another_hospital_cannot_date_a_death_from_its_expected_count(tmp_path):
+    cohort = cohort_of(counted_out({"Tiny": (1, 0, 0)} | LARGE), causes=[1, 2])
+    result = cw.smr(cohort, horizon=HORIZON, cause=1)
+    shown = read_csv(result.save(tmp_path, only="Foxglove", figures=None) / "centers.csv").set_index("n")
+    assert shown.loc[1, ["expected", "estimate", "upper", "p_value"]].isna().all()
+    assert shown.expected.count() == 3
+
+
+@pytest.mark.parametrize(
+    ("labels", "title", "kept"),
+    [
+        (["Ashford", "Birchwood", "Dunmore"], "Review of ASHFORD", False),
+        ([4101, 4102, 4103], "Review of provider 4101", False),
+        (["A", "B", "C"], "Review of hospital B", False),
+        (["A", "B", "C"], "A review of survival", True),
+    ],
+)
+def test_a_title_is_withheld_only_if_it_names_a_center(labels, title, kept, tmp_path):
+    data = counted_out(dict(zip(labels, LARGE.values(), strict=True)))
+    profile = cw.profile(cohort_of(data, causes=[1, 2]), horizon=HORIZON, methods="smr", title=title)
+    page = (profile.save(tmp_path / "out", anonymize=True, figures=None) / "report.html").read_text("utf-8")
+    assert (title in page) == kept
+
+
+def test_missing_values_by_column_do_not_give_a_small_count(tmp_path):
+    data = counted_out(LARGE).sample(frac=1, random_state=0).reset_index(drop=True)
+    data = data.assign(a=np.where(data.index < 25, np.nan, data.index % 7))
+    data = data.assign(b=np.where(data.index < 22, np.nan, data.index % 5))
+    with expecting("Dropped"):
+        result = cw.smr(cohort_of(data, causes=[1, 2], adjust="a + b"), horizon=HORIZON, cause=1)
+    record = json.dumps(run_record(result.save(tmp_path, suppress=11, figures=None)))
+    assert '"dropped_by_column": {"a": "withheld", "b": "withheld"}' in record

@@ -9,7 +9,7 @@ from tests.support import assert_same, cohort, expecting, patients
 every_method = pytest.mark.parametrize("name", METHODS)
 seeds = st.integers(0, 10_000)
 few = settings(max_examples=5)
-IN_TIME_UNITS = ("time", "baseline", "baseline_se", "rmst", "signal_worse", "signal_better")
+IN_TIME_UNITS = ("time", "person_time", "baseline", "baseline_se", "rmst", "signal_worse", "signal_better")
 
 
 def centers(name, data, horizon=30, unit=1):

@@ -41,6 +41,26 @@ for (late in c(FALSE, TRUE)) {
     p_value = unname(hazards[, "p"]))
 }
 
+# Row i enters 7i days (modulo 40) after 1 January 2023, and the period is 15 to 31 January.
+entry <- (7 * seq_len(n)) %% 40
+days <- survSplit(Surv(time, status) ~ ., cbind(d[c("center", "x", "g", "offset", "time", "status")], entry),
+                  cut = 1:20, start = "before")
+days <- days[(days$entry + days$time) %in% 14:30, ]
+against <- function(fit, rows) {
+  rows$eta <- drop(as.matrix(rows[names(coef(fit))]) %*% coef(fit)) + rows$held
+  everybody <- coxph(Surv(before, time, status) ~ offset(eta), rows, ties = "breslow")
+  list(beta = unname(coef(fit)), observed = as.vector(tapply(rows$status, rows$center, sum)),
+       expected = as.vector(tapply(rows$status - residuals(everybody), rows$center, sum)),
+       person_time = as.vector(tapply(rows$time - rows$before, rows$center, sum)))
+}
+out$period <- against(coxph(Surv(before, time, status) ~ x + g + strata(center), days, ties = "breslow",
+                            control = tight), cbind(days, held = 0))
+whole <- cbind(d, before = 0)
+out$offset <- against(coxph(Surv(time, status) ~ x + offset(offset) + strata(center), d, ties = "breslow",
+                            control = tight), cbind(whole, held = d$offset))
+out$pooled <- against(coxph(Surv(time, status) ~ x + g, d, ties = "breslow", control = tight),
+                      cbind(whole, held = 0))
+
 z <- round(c(rnorm(180, 0.2, 1.3), rnorm(20, 5)), 3)
 huber <- MASS::rlm(z ~ 1, acc = 1e-13, maxit = 500)
 out$huber <- list(z = z, location = unname(coef(huber)), scale = huber$s)

@@ -15,14 +15,14 @@ QUIET = "The model predicts more than the horizon"
 
 def test_each_cause_gets_each_method_with_its_own_numbers(monkeypatch):
     fits = []
-    monkeypatch.setattr(riskmodel, "fit_cox", lambda blocks: fits.append(1) or newton.fit_cox(blocks))
+    monkeypatch.setattr(riskmodel, "fit_cox", lambda *a, **k: fits.append(1) or newton.fit_cox(*a, **k))
     data = cohort(patients(n=600, centers=6, causes=2), causes=[1, 2], favorable=[2], entry="entry")
     with expecting(QUIET):
         profile = cw.profile(data, horizon=30, dependent=2, resamples=40)
-    assert len(fits) == 2  # all that need it share one for each cause
+    assert len(fits) == 3  # all that need it share one for each cause, and loss to follow-up has its own
     frailties = {f"{d}_{m}" for d in ("lognormal", "gamma") for m in ("frailty", "excess_incidence")}
-    assert set(profile.centers.measure) == {"smr", "srr", "rmst", "cusum", *frailties}
-    assert (len(profile.centers), profile.skipped) == (8 * 2 * 6, {})
+    assert set(profile.centers.measure) == {"smr", "risk", "srr", "rmst", "cusum", *frailties}
+    assert (len(profile.centers), profile.skipped) == (9 * 2 * 6, {})
     alone = cw.srr(data, horizon=30, cause=2).centers.drop(columns=["time", "coverage"])
     assert_same(profile.centers.query("measure == 'srr' and cause == '2'")[alone.columns], alone)
     assert [profile.results[f"cusum_{k}"].info["dependent"] for k in (1, 2)] == [[2], None]

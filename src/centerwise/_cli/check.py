@@ -67,15 +67,16 @@ def _cohort(chosen: dict[str, Any]) -> list[str]:
     from centerwise._measures.shared.study import Study
     from centerwise._runtime.messages import listing, recorded_warnings
 
-    require(chosen, "data", "center", "time", "event")
+    require(chosen, "data", "center", "event")
     cohort = cw.Cohort(data_file(chosen), **cohort_arguments(chosen))
     records, info, problems = records_of(cohort), cohort.info, Problems()
     say_assumed(info)
     sample = records.sample([records.adjust])
     follow = sample.sorted(records.course.stop)
-    study = Study.open(records, chosen.get("horizon", follow.max() or 1), [records.adjust], comparing=False)
+    horizon = chosen.get("horizon", (follow.max() or 1) if records.roles.times else None)
+    study = Study.open(records, horizon, [records.adjust], comparing=False, timed=False)
     with problems.noted():
-        Study.open(records, study.follow.horizon, [records.adjust])
+        Study.open(records, horizon, [records.adjust], timed=False)
     events = []
     for outcome in records.causes.each():
         with problems.noted():
@@ -86,14 +87,19 @@ def _cohort(chosen: dict[str, Any]) -> list[str]:
     in_rows = f" in {len(sample):,} rows" if len(sample) != info["patients"] else ""
     found = concerns(records, info, recorded_warnings())
     verdict = ["\nTo look at:", *(f"  {line}" for line in found)] if found else ["No problems found."]
+    until, lengths = "", "none given (--time), so the outcome is yes or no"
+    if study.timed:
+        until = f", up to {horizon:g}"
+        lengths = (
+            f"{follow.min():g} to {follow.max():g} (median {np.median(follow):g}) {info['time_unit'] or ''}"
+        )
     return [
         f"Rows:          {row_flow(info)}",
         f"Patients:      {info['patients']:,}{in_rows}",
         f"Centers:       {info['centers']:,}, of {sizes.min():,} to {sizes.max():,} patients (median "
         f"{np.median(sizes):g})",
-        f"Events:        {', '.join(events)}, up to {study.follow.horizon:g}",
-        f"Follow-up:     {follow.min():g} to {follow.max():g} (median {np.median(follow):g}) "
-        f"{info['time_unit'] or ''}",
+        f"Events:        {', '.join(events)}{until}",
+        f"Follow-up:     {lengths}",
         f"Terms:         {listing(terms, 15) or 'none'}",
         *verdict,
     ]

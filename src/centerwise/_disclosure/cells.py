@@ -108,7 +108,11 @@ def decide(
     while growing:
         growing = False
         for codes, counts in events:
-            added = widened(decision.of(codes), counts) & ~decision.of(codes)
+            # Beside the patients, a total of events is also a total of those without one.
+            wider = decision.of(codes)
+            for totalled in (counts, np.maximum(n - counts, 0), np.maximum(eventless, 0)):
+                wider = widened(wider, totalled)
+            added = wider & ~decision.of(codes)
             growing |= bool(added.any())
             for code in codes:
                 decision.causes[code] |= added

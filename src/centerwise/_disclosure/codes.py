@@ -24,6 +24,7 @@ from centerwise._runtime.serial import csv_text, inert
 
 # No vowels, so that no code spells a word.
 _LETTERS = "BCDFGHJKLMNPQRSTVWXZ"
+_WORDS_FOR_A_CENTER = "center|centre|clinic|facility|hospital|programme|program|provider|site|unit"
 
 
 def read_key(path: Path) -> dict[str, str]:
@@ -77,6 +78,11 @@ def find_center(labels: Sequence[Any], wanted: object) -> Any:
     return found[0]
 
 
+def _any_of(texts: Sequence[str]) -> str:
+    """A pattern for any of these texts. With none, it matches nothing."""
+    return "|".join(map(re.escape, texts)) or "(?!)"
+
+
 class Renaming:
     """Every center but `own` gets its code, and rows go in the codes' order."""
 
@@ -85,14 +91,15 @@ class Renaming:
         self._names = {x: label_text(x) if x == own else key[_entry(x)] for x in labels}
         self._by_text = {identity_key(label): name for label, name in self._names.items()}
         self._order = np.argsort(list(self._names.values()))
-        # A number in a text is a center only beside the name of the centers' column.
-        worded = [
-            re.escape(text)
-            for x in labels
-            if x != own and re.search(r"[^\W\d_]", text := label_text(x).strip())
-        ]
+        texts = [label_text(x).strip() for x in labels if x != own]
+        worded = [text for text in texts if re.search(r"[^\W\d_]", text)]
         column = re.escape(publication.facts[facts.COHORT]["center"])
-        patterns = [rf"(?<![^\W_])(?:{'|'.join(worded)})(?![^\W_])"] if worded else []
+        # A number or an initial is a center only after a word for one, or as the whole of a text.
+        patterns = [rf"(?i:(?:{column}|{_WORDS_FOR_A_CENTER})s?[\W_]*(?:{_any_of(texts)})(?![^\W_]))"]
+        patterns.append(rf"\A(?:{_any_of(worded)})\Z")
+        patterns.append(
+            rf"(?i:(?<![^\W_])(?:{_any_of([text for text in worded if len(text) > 2])})(?![^\W_]))"
+        )
         patterns.append(
             rf"""(?i:(?<![\w.]){column}`?\)?\s*(?:[\[,<>=!]|(?:not\s+)?in\b)|[<>=]\s*`?{column}\b)"""
         )

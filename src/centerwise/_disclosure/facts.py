@@ -1,6 +1,7 @@
 """Facts in a restricted copy. What has no declared kind is withheld."""
 
 from collections.abc import Callable, Mapping
+from itertools import permutations
 from typing import Any
 
 from centerwise._model import facts
@@ -33,6 +34,9 @@ def without_small_counts(known: Facts, least: int, has_rare_cause: bool) -> Fact
         elif fact.kind is Kind.COUNTS:
             # A total beside its large parts would give the small one.
             hide = any(map(is_small, value.values())) and fact != facts.EVENTS_BY_CAUSE
+            if fact == facts.DROPPED_BY_COLUMN:
+                counts: list[Any] = [known[facts.DROPPED_ROWS], *value.values()]
+                hide |= any(is_small(first - second) for first, second in permutations(counts, 2))
             kept[fact] = {name: WITHHELD if hide else shown(count) for name, count in value.items()}
         elif fact.kind is Kind.BY_CENTER and isinstance(value, Mapping):
             kept[fact] = {}

@@ -1,14 +1,14 @@
 """Keep one patient's details, and one center's details, from those who should not see them."""
 
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from centerwise._disclosure.blanking import blank, center_positions, holds_only, with_note, without_rows
-from centerwise._model.publication import FEW_PATIENTS, Part, Publication, Traces
+from centerwise._model.publication import FEW_PATIENTS, Funnel, Part, Publication, Traces
 from centerwise._model.tables import Role, Table
 from centerwise._runtime.arrays import Flags
 
@@ -18,18 +18,33 @@ _TOO_FEW = f"fewer than {FEW_PATIENTS} patients, so details are not shown"
 
 def shield_small_centers(publication: Publication) -> Publication:
     """In a center of a few patients, means, curves and times are a patient's own."""
-    sizes = np.array([view.numbers("n") for view in publication.views])
-    small = np.asarray(((sizes > 0) & (sizes < FEW_PATIENTS)).any(axis=0))
+    small = _small_centers(publication)
     return replace(
         publication,
         parts=[_hide(part, small, _DETAILS, _TOO_FEW, personal=True) for part in publication.parts],
     )
 
 
+def _small_centers(publication: Publication) -> Flags:
+    sizes = np.array([view.numbers("n") for view in publication.views])
+    return np.asarray(((sizes > 0) & (sizes < FEW_PATIENTS)).any(axis=0))
+
+
 def keep_details_of(publication: Publication, own: Any) -> Publication:
     """For one center's copy. Notes go too, since they quote times."""
     others = np.array([label != own for label in publication.labels])
-    return replace(publication, parts=[_hide(part, others, _DETAILS, "") for part in publication.parts])
+    parts = [_hide(part, others, _DETAILS, "") for part in publication.parts]
+    # One patient's expected count is the hazard up to their day of death, and so gives that day.
+    small = others & _small_centers(publication)
+    if small.any():
+        parts = [_hide(part, small, (Role.DERIVED,), None) for part in parts]
+        parts = [replace(part, funnel=part.funnel and cache(partial(_funnel, part, small))) for part in parts]
+    return replace(publication, parts=parts)
+
+
+def _funnel(part: Part, hidden: Flags) -> Funnel:
+    assert part.funnel is not None
+    return part.funnel().without(hidden)
 
 
 def without_case_mix(publication: Publication) -> Publication:

@@ -198,16 +198,9 @@ class _Plan:
 
     def funnel(self, part: Part) -> Funnel:
         assert part.funnel is not None
-        whole, centers = part.funnel(), part.tables["centers"]
+        centers = part.tables["centers"]
         hidden = self._hidden_rows(part, centers, *self._locate("centers", centers))[-len(self.labels) :]
-        axis = np.where(hidden, np.nan, whole.axis)
-        # The limits pass through every center's place on the axis, and their grid ends at two of them.
-        shown = axis[np.isfinite(axis)].astype(np.float32)
-        limits = {
-            level: line[np.isin(line["axis"].to_numpy(np.float32), shown)]
-            for level, line in whole.limits.items()
-        }
-        return Funnel(axis, limits, whole.joined)
+        return part.funnel().without(hidden)
 
 
 def _has_groups(table: Table) -> bool:

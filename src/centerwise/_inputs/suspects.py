@@ -174,7 +174,8 @@ def _digit_could_be_code(rows: int, rest: Floats) -> bool:
     """A 9 is a code on a short scale such as 0/1 or 1 to 5, or when it repeats far above decimals."""
     if (rest % 1 != 0).any():
         return bool(rows >= 3 and rest[-1] < 4.5)
-    return bool(rest[-1] <= 1 or (np.diff(rest) == 1).any())
+    steps = np.diff(rest)
+    return bool(rest[-1] <= 1 or (steps == 1).sum() > (steps > 1).sum())
 
 
 def _stands_apart(code: float, rows: int, distinct: Floats, counts: Ints) -> bool:

@@ -46,8 +46,8 @@ def left_out(view: "View", drawn: Marks) -> str:
     count, total = len(view.centers) - len(drawn.centers), len(view.centers)
     if not count:
         return ""
-    hidden = "hidden to protect small counts, or " if view.part.facts.option("suppress") else ""
-    return f"Not drawn: {count:,} of {total:,} centers, whose figures are {hidden}too few to estimate."
+    hidden = "hidden to protect small counts or " if view.part.facts.option("suppress") else ""
+    return f"Not drawn: {count:,} of {total:,} centers, which are {hidden}too small."
 
 
 def funnel(view: "View", given: "Funnel | None" = None) -> Chart:

@@ -52,6 +52,18 @@ class Funnel:
     limits: Mapping[float, pd.DataFrame]
     joined: bool
 
+    def without(self, hidden: Flags) -> "Funnel":
+        if not hidden.any():
+            return self
+        axis = np.where(hidden, np.nan, self.axis)
+        # The limits pass through every center's place on the axis, and their grid ends at two of them.
+        shown = axis[np.isfinite(axis)].astype(np.float32)
+        limits = {
+            level: line[np.isin(line["axis"].to_numpy(np.float32), shown)]
+            for level, line in self.limits.items()
+        }
+        return Funnel(axis, limits, self.joined)
+
 
 @dataclass(frozen=True)
 class Traces:

@@ -133,6 +133,8 @@ class Findings:
             weak = "a flag" if alerts == 1 else "flags"
             count = f"There {'is' if alerts == 1 else 'are'}{also} {counted(alerts, 'alert')}"
             sentences[0] = f"{count}: {weak} too weak to single out a center among so many."
+            if not alerts:
+                sentences[0] = "There are no alerts, which are flags too weak to single out a center."
         # The chance of this many flags or more, were every center the same.
         if not alarms and (not alerts or special.gammainc(alerts, expected) > 0.05):
             sentences.append("The centers differ no more than chance allows.")

@@ -44,7 +44,13 @@ class CenterPages:
             if "note" in view.centers and (view.measure.in_findings or not view.measure.of_care)
         ]
         self._subjects = list(dict.fromkeys(view.subject for view in [*findings.primary, *findings.views]))
-        placed = [center_charts.funnel(view) if view.part.funnel else None for view in findings.primary]
+        # A tiny center's place on the axis would tell another hospital how long its patients lived.
+        placed = [
+            center_charts.funnel(view, view.part.funnel().without(view.too_small))
+            if view.part.funnel
+            else None
+            for view in findings.primary
+        ]
         self.shared = [replace(chart, name=f"funnel-{k}") for k, chart in enumerate(placed) if chart]
         measures = by_measure(publication)
         builders: list[tuple[int, _Sections]] = [
@@ -97,8 +103,7 @@ class CenterPages:
     def _verdict(self, view: View, grade: str, j: int) -> Card:
         subject, flag = phrases.capital(view.subject), view.flags[j]
         if not view.is_judged(j):
-            why = "too few patients to judge" if view.too_small[j] else NOT_ASSESSED
-            return Card(f"{subject}: {why}", NOT_ASSESSED)
+            return Card(f"{subject}: {_why_not_judged(view, j)}", NOT_ASSESSED)
         amounts = self.findings.amounts(view, j)
         if flag == AS_EXPECTED:
             return Card(
@@ -158,10 +163,16 @@ class CenterPages:
         return [Section("notes", "Notes", [Items(texts)])] if texts else []
 
 
+def _why_not_judged(view: View, j: int) -> str:
+    if np.isnan(view.numbers("n")[j]):
+        return "withheld to protect small counts"
+    return "too few patients to judge" if view.too_small[j] else NOT_ASSESSED
+
+
 def _measure_row(view: View, j: int) -> list[str | Flagged]:
     estimate, lower, upper = (_figure(view, view.numbers(name)[j]) for name in ("estimate", "lower", "upper"))
     if not view.is_judged(j):
-        return [view.measure.short, "too few patients" if view.too_small[j] else NOT_ASSESSED, "", ""]
+        return [view.measure.short, _why_not_judged(view, j), "", ""]
     amount, flag = view.amount(j), view.flags[j]
     return [
         view.measure.short,
@@ -184,7 +195,7 @@ def _scope(findings: Findings) -> str:
     known = findings.facts
     roles, entered, horizon = known[facts.COHORT], known[facts.ENTERED], known.get(facts.HORIZON)
     text = (
-        f" are compared with all {counted(known[facts.PATIENTS], 'patient')} at "
+        f" are compared with the {counted(known[facts.PATIENTS], 'patient')} at "
         f"{counted(findings.centers, 'center')}"
     )
     text += f", who entered from {_month(entered[0])} to {_month(entered[1])}." if entered else "."

@@ -80,9 +80,12 @@ def methods(findings: Findings) -> Section:
         )
         sentences.append(f"For flagging by {phrases.joined(list(names))}, {rule.replace(' is ', ' was ')}.")
     if findings.graded:
+        lead, test = findings.primary[0], "survived a false discovery rate of 5% (Benjamini–Hochberg)"
+        if lead.part.facts.get(facts.MULTIPLICITY) not in (None, "none"):
+            test = "held at 5% after that allowance for the number of centers"
         sentences.append(
-            f"The primary measure was the {findings.primary[0].measure.short}, and its flags were graded as "
-            "alarms where they survived a false discovery rate of 5% (Benjamini–Hochberg)."
+            f"The primary measure was the {lead.measure.short}, and its flags were graded as alarms where "
+            f"they {test}."
         )
     sentences.append(
         f"Intervals are at the {100 * known[facts.LEVEL]:g}% level. Analyses used centerwise {__version__}."

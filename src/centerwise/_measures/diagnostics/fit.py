@@ -10,6 +10,7 @@ import pandas as pd
 
 from centerwise._inputs.cohort import Cohort, records_of
 from centerwise._measures.diagnostics import centers, measure
+from centerwise._measures.diagnostics.characteristics import characteristics
 from centerwise._measures.diagnostics.model import check_model
 from centerwise._measures.shared.riskmodel import risk_model
 from centerwise._measures.shared.study import Study, coefficients
@@ -78,6 +79,7 @@ def diagnostics(
             "centers": center_table(study.sample, columns),
             "coefficients": coefficients(model.fit, model.design.coding, level),
             "case_mix": by_term,
+            "characteristics": study.sample.remember("characteristics", partial(characteristics, records)),
             "calibration": checks.calibration,
             "proportional_hazards": checks.proportional_hazards,
         }

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from centerwise._inference.flags import AS_EXPECTED, WORSE
+from centerwise._measures.diagnostics.page import PatientSections
 from centerwise._model import center_charts, facts, phrases
 from centerwise._model.chart import Axis, Bars, Chart, Dots, Layer
 from centerwise._model.document import Block, Paragraph, Section
@@ -51,6 +52,19 @@ _LAYOUTS = {
             Column("rest_mean", Role.CASE_MIX, "Mean elsewhere"),
             Column("difference", Role.CASE_MIX, "Difference", "standard deviations"),
         ),
+    ),
+    "characteristics": Layout(
+        "Each center's patients beside the rest",
+        (
+            CENTER,
+            Column("column", Role.KEY, "Column"),
+            Column("level", Role.KEY, "Level"),
+            Column("count", Role.CASE_MIX, "Patients"),
+            Column("rest_count", Role.CASE_MIX, "Patients elsewhere"),
+            Column("mean", Role.CASE_MIX, "Mean"),
+            Column("rest_mean", Role.CASE_MIX, "Mean elsewhere"),
+        ),
+        listed=False,
     ),
     "calibration": Layout(
         "Observed and expected events by decile of risk",
@@ -178,34 +192,14 @@ class _Checks(Measure):
         ]
 
     def page(self, parts: Sequence[Part]) -> Callable[[int], list[Section]]:
-        views = [part.views[0] for part in parts]
-        adjusted = bool(parts[0].facts[facts.COHORT].get("adjust"))
-
-        def sections(j: int) -> list[Section]:
-            risks = [
-                f"{v.numbers('relative_risk')[j]:.2f} times as high for {v.subject}"
-                for v in views
-                if np.isfinite(v.numbers("relative_risk")[j])
-            ]
-            sentences = []
-            if risks and adjusted:
-                sentences.append(
-                    f"Beside other centers' patients, the predicted risk here is {phrases.joined(risks)}."
-                )
-            if np.isfinite(complete := views[0].numbers("completeness")[j]):
-                sentences.append(f"Follow-up is {phrases.percent(complete)} complete.")
-            return (
-                [Section("risk-and-follow-up", "Risk and follow-up", [Paragraph(" ".join(sentences))])]
-                if sentences
-                else []
-            )
-
-        return sections
+        return PatientSections(parts)
 
     def in_profile(self, part: Part, earlier: Sequence[Part]) -> Part:
         if not any(other.measure.key == self.key for other in earlier):
             return part
-        tables = {name: table for name, table in part.tables.items() if name != "case_mix"}
+        tables = {
+            name: table for name, table in part.tables.items() if name not in ("case_mix", "characteristics")
+        }
         return replace(part, tables=tables, measure=replace(self, first=False))
 
 

@@ -16,10 +16,10 @@ from centerwise._measures.risk.chances import Binary, Followed
 from centerwise._measures.risk.observed import log_log_interval
 from centerwise._measures.risk.panels import RiskPanel
 from centerwise._measures.shared.counts import CountResult
-from centerwise._model import center_charts, facts, phrases
+from centerwise._model import facts, phrases
 from centerwise._model.chart import Chart
 from centerwise._model.publication import Part, Traces
-from centerwise._results.base import Context, headed
+from centerwise._results.base import Context
 from centerwise._results.ratios import Ratios
 from centerwise._results.tables import for_all_centers
 from centerwise._runtime.arrays import distinct
@@ -120,22 +120,7 @@ class RiskResult(CountResult):
         return figures.as_survival(chart, view) if survival else chart
 
     def _trend_plot(self, center: Any = None, time: float | None = None, survival: bool = False) -> Chart:
-        if "groups" not in self._tables:
-            raise InputError("A trend needs groups. Fit with by='entry_year', or with another column.")
-        label, (view,) = self._label(center), self._views(time)
-        groups = view.select("groups")
-        own = groups[groups["center"] == label]
-        by = view.part.facts.option("by")
-        names = [phrases.readable(view.part.facts, by, group) for group in own["group"]]
-        limits = own[["estimate", "lower", "upper"]].to_numpy(dtype=float)
-        chart = headed(center_charts.trend(view, names, limits, own["flag"].to_numpy(dtype=object)), view)
-        chart = replace(chart, title=f"{phrases.center_title(label)}: {chart.title}")
-        return self._on_scale(chart, time, survival)
-
-    def _label(self, center: Any) -> Any:
-        if center is None:
-            raise InputError("This plot shows one center. Say which, with center=...")
-        return self._ratios.sample.label(self._ratios.sample.position(center))
+        return self._on_scale(self._trend(center, time), time, survival)
 
     def _on_scale(self, chart: Chart, time: float | None, survival: bool) -> Chart:
         if not survival:

@@ -1,10 +1,17 @@
 """Results that compare a count of events with a sum of each patient's expected ones."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from centerwise._errors import InputError
 from centerwise._measures.shared.study import Study
+from centerwise._model import center_charts, phrases
+from centerwise._model.chart import Chart
+from centerwise._results.base import headed
 from centerwise._results.ratios import RatioResult
 from centerwise._runtime.arrays import Flags, Floats
 from centerwise._runtime.messages import public_call
@@ -33,6 +40,26 @@ class CountResult(RatioResult):
             raise InputError("This result keeps no patient rows.")
         with public_call():
             return self._ratios.patients()
+
+    def _plots(self) -> dict[str, Callable[..., Chart]]:
+        return {**super()._plots(), "trend": self._trend}
+
+    def _trend(self, center: Any = None, time: float | None = None) -> Chart:
+        if "groups" not in self._tables:
+            raise InputError("A trend needs groups. Fit with by='entry_year', or with another column.")
+        label, (view,) = self._label(center), self._views(time)
+        groups = view.select("groups")
+        own = groups[groups["center"] == label]
+        by = view.part.facts.option("by")
+        names = [phrases.readable(view.part.facts, by, group) for group in own["group"]]
+        limits = own[["estimate", "lower", "upper"]].to_numpy(dtype=float)
+        chart = headed(center_charts.trend(view, names, limits, own["flag"].to_numpy(dtype=object)), view)
+        return replace(chart, title=f"{phrases.center_title(label)}: {chart.title}")
+
+    def _label(self, center: Any) -> Any:
+        if center is None:
+            raise InputError("This plot shows one center. Say which, with center=...")
+        return self._ratios.sample.label(self._ratios.sample.position(center))
 
 
 def patient_table(study: Study, observed: Flags | Floats, expected: Floats) -> pd.DataFrame:

@@ -33,7 +33,7 @@ class BayesResult(Result):
 class SMRResult(CoxRatioResult, CountResult):
     """Observed over expected events, for each center's own patients.
 
-    Its plots are "funnel" and "caterpillar".
+    Its plots are "funnel", "caterpillar" and "trend", which takes `center` and needs `by`.
     """
 
     @property
