@@ -1,5 +1,6 @@
 import io
 import json
+import shlex
 import subprocess
 import sys
 
@@ -90,9 +91,10 @@ def test_simulated_files_can_be_analysed(design, tmp_path):
     small = ("--patients", 2000, "--centers=10") if design == "registry" else ()
     run = command("simulate", design, *small, "--out", tmp_path / "made.csv")
     assert run.exit_code == 0
-    assert set(pd.read_csv(tmp_path / "made.csv").center) == set(
-        pd.read_csv(tmp_path / "made_truth.csv").center
-    )
+    flags = shlex.split(run.stderr.splitlines()[-1])
+    assert command("check", tmp_path / "made.csv", *flags).exit_code == 0
+    centers = pd.read_csv(tmp_path / "made.csv")[flags[flags.index("--center") + 1]]
+    assert set(centers) == set(pd.read_csv(tmp_path / "made_truth.csv").center)
 
 
 def test_help_imports_nothing_heavy():

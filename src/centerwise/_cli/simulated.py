@@ -20,6 +20,7 @@ DESIGNS = (
     "registry",
     "waiting-list",
     "hospitalizations",
+    "extract",
 )
 
 
@@ -56,6 +57,7 @@ def simulate(design: str, settings: tuple[str, ...], **_: Any) -> None:
     with working() as chosen:
         import polars as pl
 
+        from centerwise._runtime.shell import command_line
         from centerwise._runtime.writing import staged
 
         require(chosen, "out")
@@ -71,14 +73,14 @@ def simulate(design: str, settings: tuple[str, ...], **_: Any) -> None:
                     frame = pl.DataFrame({name: _column(table[name]) for name in table}, strict=False)
                     target = scratch / f"{path.stem}{suffix}{path.suffix}"
                     frame.write_csv(target) if path.suffix.lower() == ".csv" else frame.write_parquet(target)
-        flags = [
-            f'--{k} "{",".join(map(str, v)) if isinstance(v, list) else v}"'
-            for k, v in made.arguments.items()
-        ]
+        flags = []
+        for name, value in (made.arguments | {"horizon": f"{made.horizon:g}"}).items():
+            text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
+            flags += [f"--{name.replace('_', '-')}", text]
         say(
             f"Wrote {len(made.data):,} simulated patients to {path}, and the truth beside it. Read them with:"
         )
-        say(f"  {' '.join(flags)} --horizon {made.horizon:g}")
+        say(f"  {command_line(flags)}")
 
 
 def _column(column: Any) -> Any:

@@ -1,6 +1,7 @@
 """Simulated data with a known truth: the papers' designs, a registry, a waiting list and admissions."""
 
 from centerwise.simulate._base import Simulation
+from centerwise.simulate._extract import extract
 from centerwise.simulate._frailty import dharmarajan, rueten_budde
 from centerwise.simulate._he_schaubel import he_schaubel
 from centerwise.simulate._hospitalizations import hospitalizations
@@ -12,6 +13,7 @@ from centerwise.simulate._wang import wang
 __all__ = [
     "Simulation",
     "dharmarajan",
+    "extract",
     "he_schaubel",
     "hospitalizations",
     "registry",
