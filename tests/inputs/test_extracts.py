@@ -288,7 +288,8 @@ def test_the_history_takes_the_same_codes_filter_and_units():
         "resamples": 20,
     }
     unknown = made.history.sample(20, random_state=0).assign(time=lambda d: d.time + 1, score=99)
-    unknown = unknown.merge(made.history[["id", "time"]], how="left_anti")
+    unknown = unknown.merge(made.history[["id", "time"]], how="left", indicator=True)
+    unknown = unknown[unknown["_merge"] == "left_only"].drop(columns="_merge")
     kept = made.data[made.data.id % 5 > 0]
     history = made.history[made.history.id.isin(kept.id)]
     with pytest.warns(cw.CenterwiseWarning, match="can serve only a history table"):

@@ -209,7 +209,9 @@ class Delimited(FileSource):
             body = np.frombuffer(data, dtype=np.uint8)[self._offset :]
             while len(body) > 1 and body[-1] == body[-2] == 10:
                 body = body[:-1]
-            if len(self.names) < 2 or not _is_regular(body, ord(self._separator), len(self.names)):
+            # polars 1 would take a lone header for a row.
+            lone = data.find(b"\n", self._offset, self._offset + len(body) - 1) < 0
+            if lone or len(self.names) < 2 or not _is_regular(body, ord(self._separator), len(self.names)):
                 return self._read_cells(data, positions)
             if len(body) < len(data):
                 data = body.tobytes()

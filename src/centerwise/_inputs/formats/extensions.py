@@ -6,6 +6,12 @@ import polars as pl
 
 from centerwise._inputs.formats.source import Source, UnusableColumn
 
+# Unless it knows the type, polars 1 keeps only the plain values, and R's missing codes would pass for data.
+if pl.__version__.startswith("1."):
+    for _name in ("arrow.r.vctrs", "pandas.period"):
+        if pl.get_extension_type(_name) is None:
+            pl.register_extension_type(_name, pl.Extension)
+
 
 def storage_of(source: Source, position: int, column: pl.Series) -> pl.Series:
     """The plain values. The labels that R stored with them go to `source`."""

@@ -66,8 +66,8 @@ class Frame(Source):
         super().__init__()
         self._frame: pd.DataFrame | pl.DataFrame
         if isinstance(data, pd.DataFrame):
-            # Copy-on-write keeps this shallow copy safe from the caller's later edits.
-            self._frame = data.copy(deep=False)
+            # From pandas 3, copy-on-write keeps a shallow copy safe from the caller's later edits.
+            self._frame = data.copy(deep=pd.__version__.startswith("2."))
             index = [name for name in data.index.names if name is not None and name not in data.columns]
             if index and not isinstance(data.columns, pd.MultiIndex):
                 self._frame = self._frame.reset_index(level=index)

@@ -199,7 +199,7 @@ class FrailtyResult(_ByCause):
         """Hazard ratios and excess incidence are published together, since each explains the other."""
         main, other = (excess, self) if excess_first else (self, excess)
         asked = {item.name: excess._context.options.option(item.name) for item in ExcessOptions.declared()}
-        options = ExcessOptions(**asked | {"excess_incidence": excess_first})
+        options = replace(ExcessOptions(**asked), excess_incidence=excess_first)
         context = main._context.with_options(options.recorded())
         causes = self._optimum.model.causes
         if len(causes) == 2 and causes[0].sample.count > 2:
