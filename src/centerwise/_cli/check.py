@@ -1,6 +1,5 @@
 """Look at a file before analysing it."""
 
-import shlex
 from typing import Any
 
 import click
@@ -33,6 +32,7 @@ def _columns(chosen: dict[str, Any]) -> list[str]:
     from centerwise._inputs.survey.findings import findings
     from centerwise._inputs.survey.roles import guess_roles
     from centerwise._inputs.table import Table
+    from centerwise._runtime.shell import command_line
 
     # The suggested command has to read the file as this one did.
     reading = [
@@ -54,7 +54,7 @@ def _columns(chosen: dict[str, Any]) -> list[str]:
         *lines,
         "\nOnly familiar risk factors are suggested. Add any others that were known at entry.",
         "A command to start from. The roles are guessed from names; check them and fill in the capitals:",
-        "  " + shlex.join(["centerwise", "profile", str(file.path), *flags, "--out", "report"]),
+        "  " + command_line(["centerwise", "profile", str(file.path), *flags, "--out", "report"]),
     ]
 
 
