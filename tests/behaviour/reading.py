@@ -39,10 +39,10 @@ class _Visible(HTMLParser):
             self.parts.append(data.replace("\n", " "))
 
 
-def report_text(folder, section=None):
+def report_text(folder, section=None, file="report.html"):
     """The words of report.html, or of one section: a line for each paragraph, heading or table row."""
     parser = _Visible(section)
-    parser.feed((folder / "report.html").read_text(encoding="utf-8"))
+    parser.feed((folder / file).read_text(encoding="utf-8"))
     lines = (" ".join(line.split()) for line in "".join(parser.parts).splitlines())
     return "\n".join(line for line in lines if line)
 

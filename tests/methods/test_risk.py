@@ -304,3 +304,14 @@ def test_commands_repeat_from_their_record(name, tmp_path):
     np.testing.assert_allclose(pd.DataFrame(tables["centers"]).expected, direct.centers.expected)
     assert {"groups", "ranks"} <= set(tables)
     assert json.loads(again.stdout)["groups"] == tables["groups"]
+
+
+def test_losing_the_sicker_patients_does_not_make_large_centers_look_better():
+    rng = np.random.default_rng(0)
+    center, x = np.repeat(np.arange(60), 1500), rng.normal(size=90_000)
+    death, lost = rng.exponential(2 / np.exp(0.8 * x)), rng.exponential(1.5 / np.exp(0.25 * x))
+    data = pd.DataFrame({"center": center, "time": np.minimum(death, lost), "status": death <= lost, "x": x})
+    centers = cw.risk(cohort(data, "x"), horizon=1).centers
+    assert (centers.upper < 1).sum() > 6
+    assert (centers.flag == "better").sum() <= 3
+    assert centers.note.str.contains("biases all centers").equals(centers.flag == "not assessed")

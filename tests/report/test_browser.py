@@ -5,6 +5,7 @@ import shutil
 from contextlib import contextmanager
 
 import pytest
+from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect, sync_playwright
 
 import centerwise as cw
@@ -134,3 +135,11 @@ def test_restricted_copies_and_single_results_open(browser, profile, tmp_path):
             assert "NaN" not in page.inner_html("#overview")
             page.locator(f"{ROWS} a").first.click()
             expect(page.locator("#center-page h1")).to_be_visible()
+
+
+@pytest.mark.parametrize("link", ["", "#center=Ward%203"])
+def test_axe_finds_no_violation(browser, folder, link):
+    with opened(browser, folder, link=link) as page:
+        expect(page.locator("#center-page h1" if link else ROWS).first).to_be_visible()
+        results = Axe().run(page)
+        assert results.violations_count == 0, results.generate_report()

@@ -123,8 +123,9 @@ class CenterPages:
         if not self.shared:
             return []
         words = (
-            "Each mark is a center, and this one is ringed. Marks between the limits differ from what was "
-            "expected by no more than chance."
+            "Each mark is a "
+            f"center{'' if self.findings.primary[0].too_small[j] else ', and this one is ringed'}. Marks "
+            "between the limits differ from what was expected by no more than chance."
         )
         return [
             Section(

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from centerwise._disclosure.personal import shield_small_centers
 from centerwise._disclosure.policy import Disclosure
 from centerwise._errors import InputError
 from centerwise._model.chart import Chart
@@ -69,7 +70,7 @@ def save(
         for_centers = replace(disclosure, anonymize=False, only=None, key=None).apply(
             _graded(publication), {}
         )
-        write_center_copies(folder, for_centers, disclosure.only)
+        write_center_copies(folder, shield_small_centers(for_centers), disclosure.only)
     if rows is not None:
         write_patient_lists(folder, rows, publication.labels, disclosure.only, bom)
     return shown

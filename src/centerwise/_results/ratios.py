@@ -41,6 +41,7 @@ class Panel:
     assessed: Flags
     statistic: Callable[[], Statistic] | None = None  # built only when resampling is asked for
     eventless: Flags | None = None  # centers for which a low estimate can only be the model's fault
+    drift: Floats | None = None  # the part of each z that a bias common to all centers explains
     least_size: float = 0.0  # smaller centers' z is too coarse for the grouped empirical null
     dispersion: Dispersion | None = None
     complete: Callable[[dict[str, Any]], dict[str, Any]] | None = (
@@ -109,6 +110,11 @@ def judged_columns(panel: Panel, verdict: Verdict, high_is_better: bool) -> dict
     doubtful = low & panel.assessed & (False if panel.eventless is None else panel.eventless)
     assessed, notes = panel.assessed & ~doubtful, Notes(panel.columns["note"])
     notes.add(doubtful, "no events, so the low estimate comes from the model alone")
+    if panel.drift is not None and not verdict.null.facts:
+        z = panel.spread(panel.test.z()) - panel.drift
+        explained = assessed & ((high & (z <= verdict.critical)) | (low & (z >= -verdict.critical)))
+        notes.add(explained, "loss to follow-up biases all centers this way, by enough to explain this one")
+        assessed = assessed & ~explained
     columns = panel.columns | {
         "note": notes.texts,
         "estimate": panel.spread(panel.test.estimate),

@@ -78,7 +78,7 @@ def _name(part: Part, column: str, level: str) -> str:
 def _mean(value: float) -> str:
     if np.isnan(value):
         return ""
-    return f"{value:,.2f}" if abs(value) < 10 else f"{value:,.1f}"
+    return f"{value:z,.2f}" if abs(value) < 10 else f"{value:,.1f}"
 
 
 def _share(count: float, patients: float) -> str:

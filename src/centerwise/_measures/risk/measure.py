@@ -90,7 +90,8 @@ RISK = _Risk(
     meaning=(
         "The risk ratio is the number of a center's patients who had the event, over the number expected for "
         "the same patients from the results of all centers, so 1 is as expected. It and the percentages "
-        "allow for any patients who were followed for only part of the time."
+        "allow for any patients who were followed for only part of the time. Its expected number can differ "
+        "from the SMR's, which counts only the time for which each patient was at risk."
     ),
     reading=(
         "Each mark is a center. Small ones, on the left, scatter widely by chance, and only marks outside "

@@ -123,11 +123,22 @@ def risk_panel(units: Units, follow: FollowUp, time: float | None, options: Risk
         estimated,
         estimated & eligible,
         lambda: RatioOfSums(1.0 * found.event, found.seen, bounds),
+        drift=_drift(observed, expected, variance),
         least_size=_LEAST_EXPECTED,
         chances=found,
         observed_variance=units.spread(found.observed_variance),
         overall_risk=units.patients.overall_risk(end),
     )
+
+
+def _drift(observed: Ints, expected: Floats, variance: Floats) -> Floats | None:
+    """All centers together miss their expected total where censoring depends on a patient's risk."""
+    excess = float(observed.sum() - expected.sum())
+    if excess**2 <= 4 * variance.sum():
+        return None
+    # One odds ratio for all would share the excess out in proportion to the variances.
+    drift: Floats = excess * np.sqrt(variance) / variance.sum()
+    return drift
 
 
 def _eligibility(
