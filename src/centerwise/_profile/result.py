@@ -17,7 +17,10 @@ from centerwise._results.base import Context, Result
 
 
 class Profile(Result):
-    """Every measure's result, and a verdict on each center."""
+    """Every measure's result, and a verdict on each center.
+
+    Its plots have the names in `.results`.
+    """
 
     def __init__(
         self, context: Context, results: Mapping[str, Result], whole: Publication, disclosure: Disclosure
@@ -35,8 +38,7 @@ class Profile(Result):
         """A table of the primary measure for each center and outcome, with its `grade`.
 
         That is "alarm" if the flag survives a 5% false discovery rate over all rows, "alert" if the center is
-        only
-        flagged, and otherwise "none". Several unfavorable causes are judged together.
+        only flagged, and otherwise "none". Several unfavorable causes are judged together.
         """
         return self._shown.verdicts().frame
 

@@ -112,6 +112,14 @@ def profile(
 
     Returns:
         A result with `.verdicts`, every measure in `.results`, and `.save(folder)` for the report.
+
+    Examples:
+        >>> import centerwise as cw
+        >>> cohort = cw.simulate.waiting_list(3000, centers=10).cohort()
+        >>> result = cw.profile(cohort, horizon=365, methods=["smr", "rmst"])
+        >>> result.verdicts.query("cause == 'died' and flag == 'worse'")["grade"].tolist()
+        ['alarm', 'alarm']
+        >>> folder = result.save("report", figures=None)
     """
     given = dict(locals()) | more
     with public_call(progress):

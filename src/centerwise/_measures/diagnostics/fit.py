@@ -23,7 +23,10 @@ from centerwise._runtime.messages import public_call
 
 
 class Diagnostics(Result):
-    """Checks on each center's data and on the risk model. Nothing here flags a center."""
+    """Checks on each center's data and on the risk model. Nothing here flags a center.
+
+    Its plots are "calibration", "case_mix" and "follow_up".
+    """
 
     @property
     def concordance(self) -> float:
@@ -65,6 +68,12 @@ def diagnostics(
 
     Returns:
         A result with each center's case mix and follow-up, and checks on the model.
+
+    Examples:
+        >>> import centerwise as cw
+        >>> cohort = cw.simulate.waiting_list(3000, centers=10).cohort()
+        >>> round(cw.diagnostics(cohort, horizon=365).concordance, 2)
+        0.6
     """
     with public_call(progress):
         options, records = CauseOptions(horizon=horizon, cause=cause, level=level), records_of(cohort)
