@@ -35,7 +35,7 @@ def test_a_method_that_cannot_run_says_why_and_the_others_go_on(tmp_path):
         profile = cw.profile(cohort(data, None, causes=[1, 2, 3]), horizon=30, null="empirical")
     assert any("keeps the theoretical null" in str(warning.message) for warning in caught)
     assert set(profile.skipped) == {"Gamma frailty", "CUSUM", "RMST for 1", "RMST for 2", "RMST for 3"}
-    page = (profile.save(tmp_path, figures=None) / "report.html").read_text()
+    page = (profile.save(tmp_path, figures=None) / "report.html").read_text("utf-8")
     assert all(words in page for words in ("one or two causes", "each patient entered", "No center has 25"))
     assert "smr" in set(profile.centers.measure)
 
@@ -90,7 +90,7 @@ def test_run_json_repeats_every_command(tmp_path, words):
     patients().to_csv(tmp_path / "p.csv", index=False)
     job = (tmp_path / "p.csv", *FLAGS, "--adjust", "x + group", "--horizon", 30)
     first = command(*words, *job, "--out", tmp_path / "out", "--figures", "svg", "--format", "json")
-    record = json.loads((tmp_path / "out/run.json").read_text())
+    record = json.loads((tmp_path / "out/run.json").read_text("utf-8"))
     again = command(record["command"], "--config", tmp_path / "out/run.json", "--format", "json")
     first, again = (
         {k: v for k, v in json.loads(run.stdout).items() if k != "info"} for run in (first, again)
@@ -108,7 +108,7 @@ def test_run_json_repeats_every_command(tmp_path, words):
 def test_saving_clears_our_stale_files_and_nothing_else(tmp_path):
     data = cohort(patients(), entry="entry")
     cw.cusum(data, horizon=30, limit=3).save(tmp_path, figures="svg")
-    (tmp_path / "mine.csv").write_text("kept")
+    (tmp_path / "mine.csv").write_text("kept", "utf-8")
     cw.smr(data, horizon=30).save(tmp_path, figures=None)
     left = {path.name for path in tmp_path.rglob("*.*")} - {"report.html", "results.xlsx", "run.json"}
     assert left == {"centers.csv", "coefficients.csv", "mine.csv", "reference.json"}
