@@ -1,5 +1,7 @@
 """The `centerwise` command."""
 
+import io
+import sys
 import warnings
 from typing import Any
 
@@ -12,7 +14,20 @@ from centerwise._measures.registry import METHODS
 from centerwise._version import __version__
 
 
+def _keep_every_character() -> None:
+    """Windows gives pipes and files its code page, which cannot hold a name such as Plzeň."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            encoding = stream.encoding if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
+
+
 class _Commands(click.Group):
+    def main(self, *args: Any, **more: Any) -> Any:
+        _keep_every_character()
+        # On Windows, click would take the * and ~ of a formula for file names and home folders.
+        return super().main(*args, **more | {"windows_expand_args": False})
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         self._add_methods()
         return ["demo", "profile", "check", *METHODS, "simulate"]

@@ -59,6 +59,13 @@ def risk(
 
     Returns:
         A result with each center's observed, expected and adjusted risk, its ratio O/E and its flag.
+
+    Examples:
+        >>> import centerwise as cw
+        >>> cohort = cw.simulate.waiting_list(3000, centers=10).cohort()
+        >>> result = cw.risk(cohort, horizon=365)
+        >>> result.centers.query("flag == 'worse'")["center"].tolist()
+        ['Program 1', 'Program 10']
     """
     with public_call(progress):
         options = RiskOptions(
@@ -120,6 +127,12 @@ def follow_up(
 
     Returns:
         A result like that of `risk`. A center that lost more patients than expected is flagged as worse.
+
+    Examples:
+        >>> import centerwise as cw
+        >>> cohort = cw.simulate.waiting_list(3000, centers=10).cohort()
+        >>> cw.follow_up(cohort, horizon=365).centers["flag"].value_counts().idxmax()
+        'as expected'
     """
     with public_call(progress):
         options = FollowUpOptions(
