@@ -26,7 +26,8 @@ class _Commands(click.Group):
     def main(self, *args: Any, **more: Any) -> Any:
         _keep_every_character()
         # On Windows, click would take the * and ~ of a formula for file names and home folders.
-        return super().main(*args, **more | {"windows_expand_args": False})
+        more["windows_expand_args"] = False
+        return super().main(*args, **more)
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         self._add_methods()
