@@ -107,7 +107,7 @@ def analyse(
         cohort = load(chosen)
         say_assumed(cohort.info)
         if disclosure.only is not None:
-            find_center(cohort._records.centers.values, disclosure.only)
+            find_center(cohort._records.center_labels, disclosure.only)
         result = run(cohort, chosen)
         whole = result._publication(thorough=out is not None or style == "json")
         if out is None:

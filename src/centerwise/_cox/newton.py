@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from typing import Protocol
 
 import numpy as np
 
@@ -85,12 +85,44 @@ def _inverse(information: Floats, kept: Flags) -> Floats:
     return inverse
 
 
-def _warm_start(blocks: Sequence[Block], cold: Floats, pinned: Mapping[int, float]) -> Floats:
+class Likelihood(Protocol):
+    """A partial likelihood, wherever its rows are."""
+
+    @property
+    def width(self) -> int: ...
+
+    def __call__(self, beta: Floats) -> Derivatives: ...
+
+    def thinned(self) -> "Likelihood | None":
+        """That of a tenth of the strata, if there are many."""
+
+
+@dataclass(frozen=True)
+class _OfBlocks:
+    blocks: Sequence[Block]
+
+    @property
+    def width(self) -> int:
+        return self.blocks[0].width
+
+    def __call__(self, beta: Floats) -> Derivatives:
+        return evaluate(self.blocks, beta)
+
+    def thinned(self) -> Likelihood | None:
+        some = a_tenth(len(self.blocks))
+        return _OfBlocks([self.blocks[k] for k in some]) if some else None
+
+
+def a_tenth(count: int) -> range:
+    return range(4, count, 10) if count >= 16 else range(0)
+
+
+def _warm_start(likelihood: Likelihood, cold: Floats, pinned: Mapping[int, float]) -> Floats:
     """With many blocks, a rough fit to a few of them saves full passes."""
-    if len(blocks) < 16:
+    if (thinned := likelihood.thinned()) is None:
         return cold
     try:
-        rough = fit_cox(blocks[4::10], tolerance=3e-2, pinned=pinned)
+        rough = fit_likelihood(thinned, tolerance=3e-2, pinned=pinned)
     except FitError:
         return cold
     return np.where(rough.covariance.diagonal() < 1e-2, rough.beta, 0.0)
@@ -99,19 +131,25 @@ def _warm_start(blocks: Sequence[Block], cold: Floats, pinned: Mapping[int, floa
 def fit_cox(
     blocks: Sequence[Block], tolerance: float = 1e-8, pinned: Mapping[int, float] | None = None
 ) -> CoxFit:
+    return fit_likelihood(_OfBlocks(blocks), tolerance, pinned)
+
+
+def fit_likelihood(
+    likelihood: Likelihood, tolerance: float = 1e-8, pinned: Mapping[int, float] | None = None
+) -> CoxFit:
     """Newton's method with step halving. Covariates should be centered and scaled.
 
     `pinned` holds some coefficients at given values, as offsets need.
     """
-    pinned, cold = pinned or {}, np.zeros(blocks[0].width)
+    pinned, cold = pinned or {}, np.zeros(likelihood.width)
     cold[list(pinned)] = list(pinned.values())
-    beta = _warm_start(blocks, cold, pinned)
-    at = evaluate(blocks, beta)
+    beta = _warm_start(likelihood, cold, pinned)
+    at = likelihood(beta)
     if beta is not cold and not (
         np.isfinite(at.information).all() and len(find_aliased(at, pinned)) == len(pinned)
     ):
-        beta, at = cold, evaluate(blocks, cold)
-    return maximise(partial(evaluate, blocks), beta, at, pinned, "Cox", tolerance)
+        beta, at = cold, likelihood(cold)
+    return maximise(likelihood, beta, at, pinned, "Cox", tolerance)
 
 
 def maximise(

@@ -47,13 +47,18 @@ class RiskSets:
         """Slots at the event times, for rows at risk at entry < time <= exit."""
         if stratum is None:
             counts = np.bincount(exit[event], minlength=exit.max(initial=0) + 2)
-            time = np.flatnonzero(counts)
-            # The spare last element serves an exit of -1.
-            slot_at = np.append(np.cumsum(counts > 0) - 1, -1)
-            first = None if entry is None else slot_at[entry] + 1
-            return cls._checked(np.array([0, len(time)]), time, slot_at[exit], first)
+            return cls.unstratified(counts > 0, exit, entry)
         rows = np.flatnonzero(event)
         return cls.at(stratum[rows], exit[rows], exit, entry, stratum, strata)
+
+    @classmethod
+    def unstratified(cls, is_slot: Flags, exit: Ints, entry: Ints | None) -> "RiskSets":
+        """One stratum, with a slot at each time code that is marked."""
+        time = np.flatnonzero(is_slot)
+        # The spare last element serves an exit of -1.
+        slot_at = np.append(np.cumsum(is_slot) - 1, -1)
+        first = None if entry is None else slot_at[entry] + 1
+        return cls._checked(np.array([0, len(time)]), time, slot_at[exit], first)
 
     @classmethod
     def at(

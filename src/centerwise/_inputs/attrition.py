@@ -31,11 +31,11 @@ class Attrition:
     dropped: Flags
 
     def account(self, quiet: bool) -> dict[str, Any]:
-        by_column = {name: int(mask.sum()) for name, mask in self.masks.items()}
-        counts = self.centers[np.flatnonzero(self.dropped)].counts()
+        by_column = {name: self.table.count(mask) for name, mask in self.masks.items()}
+        counts = self.table.counts(self.centers, self.dropped)
         worst = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
         by_center = {label_text(self.centers.values[j]): int(counts[j]) for j in worst}
-        total, rows = int(self.dropped.sum()), int(np.sum(~self.course.outside))
+        total, rows = self.table.count(self.dropped), self.table.count(~self.course.outside)
         if total:
             self._refuse_if_unsafe(rows)
         if total and not quiet:
@@ -51,7 +51,7 @@ class Attrition:
         return {"dropped_rows": total, "dropped_by_column": by_column, "dropped_by_center": by_center}
 
     def _columns(self, rows: Flags) -> str:
-        counts = {name: int(np.sum(mask & rows)) for name, mask in self.masks.items()}
+        counts = {name: self.table.count(mask & rows) for name, mask in self.masks.items()}
         return listing([f"{name} ({count:,})" for name, count in counts.items() if count], 12)
 
     def _lacking(self, names: list[str]) -> Flags:
@@ -73,7 +73,7 @@ class Attrition:
             )
         self._refuse_blank_statuses()
         self._refuse_open_exits()
-        if self.dropped.sum() == rows:
+        if self.table.count(self.dropped) == rows:
             raise InputError(
                 f"{label} has no rows left: each lacks a value. Missing by column: "
                 f"{self._columns(self.dropped)}."
@@ -84,7 +84,7 @@ class Attrition:
                 outcome.happened(status)
             )
         for noun, group in groups.items():
-            lost, all_rows = int(np.sum(group & self.dropped)), int(self._inside(group).sum())
+            lost, all_rows = self.table.count(group & self.dropped), self.table.count(self._inside(group))
             if lost >= max(_ENOUGH_ROWS, _NEARLY_ALL * all_rows):
                 raise InputError(
                     f"{label}: dropping incomplete rows would remove {lost:,} of the {all_rows:,} {noun}. "
@@ -93,7 +93,7 @@ class Attrition:
                     "missing='indicator' (--missing)."
                 )
         essential = self._lacking([self.roles.center, *self.roles.times, *self.roles.events])
-        if essential.sum() > rows / 2:
+        if self.table.count(essential) > rows / 2:
             raise InputError(
                 f"{label} lacks a center, time or status in {self.table.where(essential)}, over half of "
                 f"all; by column: {self._columns(essential)}. Check that these are the right columns, and "
@@ -106,8 +106,9 @@ class Attrition:
             if name in self.masks:
                 blank = self.masks[name] & ~self.table.coded_missing(name)
                 values = self.table.labels(name).used().values
-                others = np.sum(self.course.status == 0) if len(values) > 1 else 0
-                if blank.sum() >= max(_ENOUGH_ROWS, _NEARLY_ALL * (blank.sum() + others)):
+                others = self.table.count(self.course.status == 0) if len(values) > 1 else 0
+                blanks = self.table.count(blank)
+                if blanks >= max(_ENOUGH_ROWS, _NEARLY_ALL * (blanks + others)):
                     fix = (
                         "Dropping them would remove nearly all of the patients without an event. If a "
                         'blank means censored, say so: --censored "", or censored=[""].'
@@ -117,9 +118,11 @@ class Attrition:
     def _refuse_open_exits(self) -> None:
         """Patients still in follow-up have no exit date, while those with an event have one."""
         undated, status = self._lacking(self.roles.times), self.course.status
-        shares, z = _shares(undated, self._inside(status == 0), self._inside(status > 0))
+        shares, z = _shares(self.table, undated, self._inside(status == 0), self._inside(status > 0))
         open_ended = self.course.exit_dates and z > _SURE_Z and shares[0] > 5 * shares[1]
-        if open_ended or (shares[0] >= _NEARLY_ALL and np.sum(undated & (status == 0)) >= _ENOUGH_ROWS):
+        if open_ended or (
+            shares[0] >= _NEARLY_ALL and self.table.count(undated & (status == 0)) >= _ENOUGH_ROWS
+        ):
             name = next(name for name in self.roles.times if name in self.masks)
             fix = (
                 f"That is {shares[0]:.0%} of the patients without an event, and dropping them would raise "
@@ -130,7 +133,9 @@ class Attrition:
 
     def _uneven_by_outcome(self) -> str:
         status = self.course.status
-        (censored, events), z = _shares(self.dropped, self._inside(status == 0), self._inside(status > 0))
+        (censored, events), z = _shares(
+            self.table, self.dropped, self._inside(status == 0), self._inside(status > 0)
+        )
         if abs(z) < _SURE_Z or abs(censored - events) < 0.05:
             return ""
         return (
@@ -142,7 +147,7 @@ class Attrition:
         """One center's habit, such as a blank for every survivor, hides in the national totals."""
 
         def by_center(rows: Flags) -> Ints:
-            return self.centers[np.flatnonzero(self._inside(rows))].counts()
+            return self.table.counts(self.centers, self._inside(rows))
 
         event = self.course.status > 0
         lost = [by_center(group & self.dropped) for group in (event, ~event)]
@@ -159,10 +164,10 @@ class Attrition:
         )
 
 
-def _shares(lost: Flags, first: Flags, second: Flags) -> tuple[list[float], float]:
+def _shares(table: Table, lost: Flags, first: Flags, second: Flags) -> tuple[list[float], float]:
     """The share lost in each of two groups, and the z of the first's excess."""
-    sizes = np.array([first.sum(), second.sum()])
-    counts = np.array([np.sum(lost & first), np.sum(lost & second)])
+    sizes = np.array([table.count(first), table.count(second)])
+    counts = np.array([table.count(lost & first), table.count(lost & second)])
     shares, pooled = divide(counts, sizes, 0.0), float(divide(counts.sum(), sizes.sum(), 0.0))
     spread = np.sqrt(pooled * (1 - pooled) * divide(1, sizes, np.inf).sum()) if 0 < pooled < 1 else np.inf
     return shares.tolist(), float((shares[0] - shares[1]) / spread)

@@ -9,6 +9,8 @@ from centerwise._errors import InputError
 from centerwise._inputs.missing_codes import ANY_COLUMN, codes_by_column
 from centerwise._inputs.records import Records
 from centerwise._inputs.roles import Roles, column_names
+from centerwise._inputs.sharded.opening import open_records
+from centerwise._inputs.sharded.records import ShardedRecords
 from centerwise._runtime.messages import counted, listing, public_call
 from centerwise._runtime.options import as_list
 
@@ -17,7 +19,7 @@ class Cohort:
     """Patients, their centers and their follow-up, checked once for every method.
 
     Args:
-        data: A path, a `File`, or a pandas, polars or Arrow table.
+        data: A path, a `File`, a folder of Parquet files, or a pandas, polars, Arrow or Dask table.
         center: The column that names each row's center.
         time: Length of follow-up; or the exit date, when `entry` is a date. With a list of event columns,
             one column or one for each. Without it the outcome is yes or no.
@@ -100,7 +102,7 @@ class Cohort:
             epoch=epoch.casefold() if isinstance(epoch, str) else epoch,
         )
         with public_call():
-            self._records = Records(data, roles)
+            self._records = open_records(data, roles)
 
     @property
     def causes(self) -> list[Any]:
@@ -110,7 +112,8 @@ class Cohort:
     @property
     def info(self) -> dict[str, Any]:
         """Counts of patients, centers and dropped rows, and what was assumed about the file."""
-        return deepcopy(self._records.describe(self._records.sample([self._records.adjust])))
+        records: Any = self._records
+        return deepcopy(dict(records.describe(records.sample([records.adjust]))))
 
     def __repr__(self) -> str:
         info = self.info
@@ -130,6 +133,13 @@ def _text(value: object) -> str | None:
 
 
 def records_of(cohort: Cohort) -> Records:
+    """The cohort in this machine's memory. One that is on a cluster is fetched, if it fits."""
+    records = records_in_place(cohort)
+    return records if isinstance(records, Records) else records.on_client()
+
+
+def records_in_place(cohort: Cohort) -> Records | ShardedRecords:
+    """The cohort where it is, for code that can also work on shards."""
     if not isinstance(cohort, Cohort):
         raise InputError(
             f"Expected a cw.Cohort, not {type(cohort).__name__}. Build one with cw.Cohort(data, ...)."
@@ -137,7 +147,7 @@ def records_of(cohort: Cohort) -> Records:
     return cohort._records
 
 
-def cohort_of(records: Records) -> Cohort:
+def cohort_of(records: Records | ShardedRecords) -> Cohort:
     cohort = Cohort.__new__(Cohort)
     cohort._records = records
     return cohort

@@ -130,7 +130,7 @@ def _closed(table: Table, roles: Roles, course: Course) -> Course:
     stop = np.where(later | np.isnan(course.stop), np.maximum(room, 0), course.stop)
     if course.start is not None:
         outside |= course.start >= stop - tolerance
-    if outside.all():
+    if table.whole and outside.all():
         raise InputError(f"Every row of {table.label} enters after the closing date of {roles.closing}.")
     status = np.where(later, np.minimum(course.status, 0), course.status)
     missing = {name: rows for name, rows in course.missing.items() if name not in roles.times}

@@ -82,6 +82,18 @@ def build_design(
     )
 
 
+def term_moments(formula: Formula, columns: Columns, state: dict[str, Any]) -> tuple[list[str], Floats]:
+    """The terms' names, and a (3, terms) array of each one's typical value, mean and variance."""
+    pieces = _pieces(formula, Evaluator(columns, state, frozen=True))
+    moments = np.zeros((3, len(pieces)))
+    for k, piece in enumerate(pieces):
+        values = piece.values()
+        location, spread = _location_and_scale(values)
+        with np.errstate(all="ignore"):
+            moments[:, k] = location, values.mean(), spread * spread
+    return [piece.name for piece in pieces], moments
+
+
 def _pieces(formula: Formula, evaluator: Evaluator) -> list[Piece]:
     factors = {factor: None for term in formula.terms for factor in term}
     values = {factor: evaluator.factor(factor) for factor in factors}

@@ -24,7 +24,7 @@ from centerwise._inputs.table import Table
 from centerwise._inputs.times import read_time_columns
 from centerwise._inputs.where import rows_where
 from centerwise._inputs.windows import after_landmark, within_period
-from centerwise._runtime.arrays import Flags
+from centerwise._runtime.arrays import Flags, Floats, Ints
 from centerwise._runtime.messages import show_progress, warn
 from centerwise._runtime.options import choice
 
@@ -65,9 +65,8 @@ class Records:
         """`absent_ok` lets a named cause be absent, as it may be from one month's data."""
         choice("missing", roles.missing, ("drop", "error", "indicator"))
         choice("epoch", roles.epoch, (None, *EPOCHS))
-        self.table = table = Table(
-            data, [part for name in roles.columns for part in {name, *name.split(",")}]
-        )
+        wanted = [part for name in roles.columns for part in {name, *name.split(",")}]
+        self.table = table = data if isinstance(data, Table) else Table(data, wanted)
         self.roles = roles = roles.with_lists(table)
         self.covariates, self._absent_ok = Covariates(table), absent_ok
         self.missing_codes = codes_by_column(roles.missing_codes)
@@ -115,9 +114,9 @@ class Records:
         self._samples: dict[tuple[frozenset[str], float | None], tuple[Sample, dict[str, Any]]] = {}
         self.ids = None
         with problems.noted():
-            self.centers = table.centers(roles.center)
+            self.centers = self._read_centers()
         with problems.noted():
-            statuses, causes = read_statuses(table, roles, self._absent_ok)
+            statuses, causes = self._read_statuses()
             self.causes = Causes(causes, tuple(roles.favorable))
             self.causes.codes(roles.favorable, "favorable")
         with problems.noted():
@@ -131,18 +130,44 @@ class Records:
                     check_overlap(table, roles.id, patient, self.course.start, self.course.stop)
                 if roles.landmark is not None:
                     self.course = after_landmark(
-                        self.course, roles.landmark, None if self._several is None else self._several.codes
+                        self.course,
+                        roles.landmark,
+                        None if self._several is None else self._several.codes,
+                        table.whole,
                     )
                 if roles.period is not None:
-                    self.course = within_period(self.course, roles.period)
+                    self.course = within_period(self.course, roles.period, table.whole)
         self._missing_covariates([self.adjust], problems)
         problems.refuse_any()
         masks = {roles.center: self.centers.missing, **self.course.missing}
         if roles.id is not None and self.ids is not None:
             masks[roles.id] = self.ids.missing
         self._core_missing = {name: mask for name, mask in masks.items() if mask.any()}
-        self.sample([self.adjust]).design(self.adjust)
-        table.release()
+        if table.whole:
+            self.sample([self.adjust]).design(self.adjust)
+            table.release()
+
+    def _read_centers(self) -> Labels:
+        return self.table.centers(self.roles.center)
+
+    def _read_statuses(self) -> tuple[list[Ints], tuple[Any, ...]]:
+        return read_statuses(self.table, self.roles, self._absent_ok)
+
+    @property
+    def center_labels(self) -> list[Any]:
+        return self.centers.values
+
+    @property
+    def unit(self) -> str | None:
+        return self.course.unit
+
+    @property
+    def late_entry(self) -> bool:
+        return self.course.start is not None
+
+    @property
+    def has_years(self) -> bool:
+        return self.course.calendar is not None and self.course.calendar.has_years
 
     @property
     def _several(self) -> Labels | None:
@@ -183,15 +208,20 @@ class Records:
                         masks[name] = mask
         return masks
 
-    def sample(self, formulas: Sequence[Formula], horizon: float | None = None) -> Sample:
-        """The rows that are complete for these formulas and that enter before the horizon."""
+    def missing_rows(self, formulas: Sequence[Formula]) -> dict[str, Flags]:
+        """By column, the rows inside the window that cannot be used with these formulas."""
         problems = Problems()
         masks = self._missing_covariates(formulas, problems)
         problems.refuse_any()
         masks = self._core_missing | ({} if self.roles.missing == "indicator" else masks)
-        course, late = self.course, None
-        if course.outside.any():
-            masks = {name: inside for name, mask in masks.items() if (inside := mask & ~course.outside).any()}
+        outside = self.course.outside
+        if outside.any():
+            masks = {name: inside for name, mask in masks.items() if (inside := mask & ~outside).any()}
+        return masks
+
+    def sample(self, formulas: Sequence[Formula], horizon: float | None = None) -> Sample:
+        """The rows that are complete for these formulas and that enter before the horizon."""
+        masks, course, late = self.missing_rows(formulas), self.course, None
         if horizon and course.start is not None:
             late = course.start >= horizon * (1 - course.tie)
         key = (frozenset(masks), horizon if late is not None and late.any() else None)
@@ -211,25 +241,13 @@ class Records:
         return self._samples[key][0]
 
     def file_labels(self) -> dict[str, str]:
-        """The file's own names for the covariates and the status, and for their values as COLUMN[VALUE]."""
-        source, found = self.table.source, {}
-        for name in [*(name for name, _ in self.adjust.columns()), *self.roles.events]:
-            position = self.table.position(name)
-            if source.column_labels.get(position):
-                found[name] = source.column_labels[position]
-            found |= {
-                f"{name}[{label_text(value)}]": words
-                for value, words in source.value_labels.get(position, {}).items()
-            }
-        return found
+        return labels_in_file(self.table, self.roles, self.adjust)
 
     def _entry_dates(self, sample: Sample) -> list[str] | None:
-        """The months of the first entry and of the last. A day would be one patient's."""
         calendar = self.course.calendar
         if calendar is None or not calendar.has_years:
             return None
-        days = sample.columns.pick(calendar.entry)
-        return [str(np.datetime64(int(np.floor(day)), "D"))[:7] for day in (days.min(), days.max())]
+        return first_and_last_month(sample.columns.pick(calendar.entry))
 
     def describe(self, sample: Sample) -> dict[str, Any]:
         """The facts about the input that every result keeps."""
@@ -254,3 +272,22 @@ class Records:
             },
             **account,
         }
+
+
+def first_and_last_month(days: Floats) -> list[str]:
+    """A day would be one patient's."""
+    return [str(np.datetime64(int(np.floor(day)), "D"))[:7] for day in (days.min(), days.max())]
+
+
+def labels_in_file(table: Table, roles: Roles, adjust: Formula) -> dict[str, str]:
+    """The file's own names for the covariates and the status, and for their values as COLUMN[VALUE]."""
+    source, found = table.source, {}
+    for name in [*(name for name, _ in adjust.columns()), *roles.events]:
+        position = table.position(name)
+        if source.column_labels.get(position):
+            found[name] = source.column_labels[position]
+        found |= {
+            f"{name}[{label_text(value)}]": words
+            for value, words in source.value_labels.get(position, {}).items()
+        }
+    return found

@@ -1,5 +1,6 @@
 """The rows that one analysis uses, sorted by center and then time."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property
@@ -64,8 +65,59 @@ class TableRows:
         return f"{table.where(marked)} of {table.label}"
 
 
-class Sample:
-    """Centers are numbered 0..J-1 among those that have rows here; `present` maps them to all labels."""
+class Roster(ABC):
+    """Centers are numbered 0..J-1 among those that have rows; `present` maps them to all labels."""
+
+    labels: list[Any]
+    present: Ints
+    count: int
+
+    @property
+    @abstractmethod
+    def sizes(self) -> Ints: ...
+
+    def label(self, center: int) -> Any:
+        return self.labels[self.present[center]]
+
+    def position(self, label: object) -> int:
+        labels = [self.label(j) for j in range(self.count)]
+        if label in labels:
+            return labels.index(label)
+        if identity_key(label) in (keys := list(map(identity_key, labels))):
+            return keys.index(identity_key(label))
+        raise InputError(
+            f"There is no center {label!r} with patients. The centers are {listing(labels, 10)}."
+        )
+
+
+class Rows:
+    """The rows of whole centers. A shard numbers its own from 0, and `first` of the cohort's come before."""
+
+    def __init__(self, bounds: Ints, patient: Ints | None, first: int = 0) -> None:
+        self.bounds, self.patient, self.first, self.count = bounds, patient, first, len(bounds) - 1
+        self.center = np.repeat(np.arange(self.count), np.diff(bounds))
+
+    def __len__(self) -> int:
+        return len(self.center)
+
+    def marked(self, rows: Flags) -> Ints:
+        """How many of each center's rows are marked."""
+        return np.add.reduceat(rows, self.bounds[:-1], dtype=np.int64)
+
+    @cached_property
+    def sizes(self) -> Ints:
+        """Patients by center. One who moves counts at each center."""
+        if self.patient is None:
+            return np.diff(self.bounds)
+        return np.bincount(distinct(self.center << 32 | self.patient) >> 32)
+
+    @property
+    def patients(self) -> int:
+        return len(self) if self.patient is None else int(self.patient.max()) + 1
+
+
+class Sample(Rows, Roster):
+    """All the rows of an analysis, in memory."""
 
     def __init__(
         self,
@@ -87,35 +139,18 @@ class Sample:
         both = [table_rows.pick(values) for values in (course.stop, course.start) if values is not None]
         self._grid, codes = rank_times(np.concatenate(both))
         self.order = sort_by(center, self.count, sort_by(codes[:n], len(self._grid)))
-        self.bounds = np.append(0, np.cumsum(counts[self.present]))
-        self.center = np.repeat(np.arange(self.count), np.diff(self.bounds))
         self._stop = codes[:n][self.order]
         self._start = None if course.start is None else codes[n:][self.order]
         self.status = self.sorted(course.status)
         self._tie = course.tie
         # Only patients with several rows need telling apart.
-        self.patient = None if ids is None else self.sorted(ids).used().codes
+        patient = None if ids is None else self.sorted(ids).used().codes
+        super().__init__(np.append(0, np.cumsum(counts[self.present])), patient)
         self._remembered: dict[Hashable, Any] = {}
-
-    def __len__(self) -> int:
-        return len(self.center)
 
     def sorted(self, values: _Column) -> _Column:
         """A column of the table, in this sample's order."""
         return self.columns.pick(values)[self.order]
-
-    def label(self, center: int) -> Any:
-        return self.labels[self.present[center]]
-
-    def position(self, label: object) -> int:
-        labels = [self.label(j) for j in range(self.count)]
-        if label in labels:
-            return labels.index(label)
-        if identity_key(label) in (keys := list(map(identity_key, labels))):
-            return keys.index(identity_key(label))
-        raise InputError(
-            f"There is no center {label!r} with patients. The centers are {listing(labels, 10)}."
-        )
 
     def where(self, bad: Flags) -> str:
         return self.columns.where(bad[self._destination])
@@ -125,17 +160,6 @@ class Sample:
         destination = np.empty(len(self), dtype=np.int64)
         destination[self.order] = np.arange(len(self))
         return destination
-
-    @cached_property
-    def sizes(self) -> Ints:
-        """Patients by center. One who moves counts at each center."""
-        if self.patient is None:
-            return np.diff(self.bounds)
-        return np.bincount(distinct(self.center << 32 | self.patient) >> 32)
-
-    @property
-    def patients(self) -> int:
-        return len(self) if self.patient is None else int(self.patient.max()) + 1
 
     def remember(self, key: Hashable, compute: Callable[[], _Value]) -> _Value:
         """Share costly steps, such as a Cox fit, between the methods that use this sample."""

@@ -111,7 +111,7 @@ class _StatusColumn:
         self.seen: dict[float | str, str] = {}
         self.unknown: dict[float | str, str] = {}
         counts = Counter[float | str]()
-        for value, count in zip(self.labels.values, self.labels.counts(), strict=True):
+        for value, count in zip(self.labels.values, table.counts(self.labels), strict=True):
             key, label = match_key(value), value_labels.get(value)
             if key not in named and label is not None and match_key(label) in named:
                 key = match_key(label)

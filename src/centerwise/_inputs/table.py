@@ -28,12 +28,15 @@ _reading = threading.RLock()
 
 
 class Table:
+    whole = True  # False for a shard, which cannot tell that a value or a row is nowhere to be found
+
     def __init__(self, data: object, wanted: Collection[str] = ()) -> None:
         self.source = open_source(data, wanted)
         self.label = self.source.label
         self._raw: dict[tuple[int, bool], pl.Series] = {}
         self.rows = 0
         self.excluded = 0
+        self.weights: Ints | None = None  # in a table of counts, how many rows each one stands for
         self._kept: Ints | None = None
         self._codes: dict[int, list[Any]] = {}
         self._coded: dict[int, Flags] = {}
@@ -161,6 +164,14 @@ class Table:
     def raw(self, name: str, as_label: bool = False) -> pl.Series:
         return self.load([name], [name] if as_label else ())[0]
 
+    def count(self, rows: Flags) -> int:
+        return int(np.sum(rows if self.weights is None else self.weights[rows]))
+
+    def counts(self, labels: Labels, rows: Flags | slice = slice(None)) -> Ints:
+        """How many of these rows have each label."""
+        weights = None if self.weights is None else self.weights[rows]
+        return np.bincount(labels.codes[rows] + 1, weights, len(labels.values) + 1)[1:].astype(np.int64)
+
     def where(self, bad: Flags, cells: Any = None) -> str:
         """'3 rows (line 4: -1, ...)' for a message."""
         rows = np.flatnonzero(bad)
@@ -169,7 +180,14 @@ class Table:
             f"{word} {place}" + ("" if cells is None else f": {_show(cells[int(row)])}")
             for row, place in zip(rows, places, strict=False)
         ]
-        return f"{counted(len(rows), 'row')} ({', '.join(shown)}{', ...' if len(rows) > 5 else ''})"
+        return self.mention(self.count(bad), shown)
+
+    def mention(self, count: int, shown: Sequence[str] = ()) -> str:
+        return rows_in_words(count, shown)
+
+    def warn_of_absence(self, message: str) -> None:
+        """A warning that something is in no row."""
+        warn(message)
 
     def refuse(self, name: str, problem: str, bad: Flags, cells: Any, fix: str) -> NoReturn:
         raise InputError(f"{self.label}: column {name!r} {problem} in {self.where(bad, cells)}. {fix}")
@@ -261,6 +279,12 @@ class Table:
             if len(set(names)) == len(names):
                 return Labels(labels.codes, names)
         return labels.recoded(labels.values, sorted(labels.values, key=natural_order))
+
+
+def rows_in_words(count: int, shown: Sequence[str]) -> str:
+    if not shown:
+        return counted(count, "row")
+    return f"{counted(count, 'row')} ({', '.join(shown)}{', ...' if count > 5 else ''})"
 
 
 def _show(value: object) -> str:

@@ -18,7 +18,7 @@ from centerwise._inputs.labels import Labels, label_text, match_key
 from centerwise._inputs.moments import read_moments
 from centerwise._inputs.table import Table
 from centerwise._runtime.arrays import Flags, Floats
-from centerwise._runtime.messages import counted, listing, warn
+from centerwise._runtime.messages import listing, warn
 
 _LONGEST = 50_000
 _ALLOWED = (
@@ -47,14 +47,27 @@ def rows_where(table: Table, condition: object) -> Flags:
         raise
     except (SyntaxError, ValueError, OverflowError, RecursionError, MemoryError):
         reader.refuse("cannot be read")
-    if not kept.any():
+    if table.whole and not kept.any():
         raise InputError(f"No row of {table.label} meets where ({condition[:200]}).{reader.unmatched()}")
     if reader.unmatched():
-        warn(f"Part of where matches no row of {table.label}.{reader.unmatched()}")
+        table.warn_of_absence(f"Part of where matches no row of {table.label}.{reader.unmatched()}")
     for name, missing in reader.missing.items():
         if count := int(np.sum(missing & ~kept)):
-            warn(f"Among the rows that where leaves out, {name!r} is missing in {counted(count, 'row')}.")
+            warn(f"Among the rows that where leaves out, {name!r} is missing in {table.mention(count)}.")
     return kept
+
+
+def columns_in(table: Table, condition: object) -> list[str]:
+    """The table's columns that a condition names. Its faults are left for `rows_where` to report."""
+    if not isinstance(condition, str) or len(condition) > _LONGEST:
+        return []
+    reader = _Reader(table, condition)
+    try:
+        nodes = list(ast.walk(ast.parse(reader.as_python(), mode="eval")))
+    except (SyntaxError, ValueError, OverflowError, RecursionError, MemoryError):
+        return []
+    names = [reader._column(node) for node in nodes if isinstance(node, ast.expr)]
+    return [name for name in names if name is not None and name in table]
 
 
 class _Reader:

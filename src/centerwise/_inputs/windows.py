@@ -13,7 +13,7 @@ from centerwise._runtime.options import number
 _FROM_THE_START = -1.0
 
 
-def after_landmark(course: Course, landmark: Any, patient: Ints | None) -> Course:
+def after_landmark(course: Course, landmark: Any, patient: Ints | None, whole: bool = True) -> Course:
     """`patient` tells whose each row is, where patients have several."""
     time = number("landmark", landmark)
     if time < 0:
@@ -22,7 +22,7 @@ def after_landmark(course: Course, landmark: Any, patient: Ints | None) -> Cours
     outside = course.outside | early
     if patient is not None:
         outside |= np.isin(patient, patient[early & (course.status > 0)])
-    if outside.all():
+    if whole and outside.all():
         raise InputError(f"Nobody is still followed and free of events after the landmark of {time:g}.")
     start = None if course.start is None else np.maximum(course.start - time, 0)
     if start is not None and patient is None and not (start[~outside] != 0).any():
@@ -61,7 +61,7 @@ class CalendarScale:
         return (first - self.origins[rows]) / self.scale, (last - self.origins[rows]) / self.scale
 
 
-def within_period(course: Course, period: list[Any]) -> Course:
+def within_period(course: Course, period: list[Any], whole: bool = True) -> Course:
     if course.calendar is None:
         raise InputError("period is in calendar time, so it needs each row's entry: entry=..., or --entry.")
     if len(period) != 2:
@@ -76,7 +76,7 @@ def within_period(course: Course, period: list[Any]) -> Course:
         start = np.maximum(start, course.start)
     stop = np.minimum(course.stop, np.maximum(until, 0))
     outside: Flags = course.outside | (until < -tolerance) | (stop <= start + tolerance)
-    if outside.all():
+    if whole and outside.all():
         raise InputError(f"Nobody is at risk in the period from {period[0]} to {period[1]}. {_span(course)}")
     status = np.where(course.stop > until + tolerance, np.minimum(course.status, 0), course.status)
     late = course.start is not None or bool((start[~outside] >= 0).any())

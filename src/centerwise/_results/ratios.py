@@ -13,7 +13,7 @@ from centerwise._inference.bootstrap import Statistic, WithinCenters, midranks, 
 from centerwise._inference.flags import Rule, Verdict, flag_labels, judge
 from centerwise._inference.resampling import resample
 from centerwise._inference.tests import Dispersion, Test
-from centerwise._inputs.sample import Sample
+from centerwise._inputs.sample import Roster, Sample
 from centerwise._model import center_charts, facts
 from centerwise._model.chart import Chart
 from centerwise._model.facts import Fact, Facts
@@ -61,7 +61,7 @@ class Panel:
 class Ratios:
     """A fit, before any flagging rule."""
 
-    sample: Sample
+    sample: Roster  # a `Sample`, unless the rows were on a cluster
     panels: Sequence[Panel]
     coefficients: pd.DataFrame
     high_is_better: bool
@@ -255,7 +255,7 @@ class RatioResult(Result):
             raise InputError(
                 "Fewer than two centers are assessed, so there is nothing to resample. Lower min_size."
             )
-        if panel.statistic is None:
+        if panel.statistic is None or not isinstance(sample, Sample):
             raise InputError("This result keeps no patient rows, so there is nothing to resample.")
         return panel, WithinCenters.build(sample, panel.statistic(), assessed)
 

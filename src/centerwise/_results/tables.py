@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from centerwise._inference.flags import NOT_ASSESSED, critical_z, two_sided
-from centerwise._inputs.sample import Sample
+from centerwise._inputs.sample import Roster
 from centerwise._runtime.arrays import Flags, Floats, divide
 
 _SHARED = ["n", "observed", "estimate", "se", "lower", "upper", "p_value", "flag", "note"]
@@ -27,7 +27,7 @@ class Notes:
             )
 
 
-def center_table(sample: Sample, columns: Mapping[str, Any]) -> pd.DataFrame:
+def center_table(sample: Roster, columns: Mapping[str, Any]) -> pd.DataFrame:
     """One row for every center, from columns over the sample's centers (or single values)."""
     table: dict[str, Any] = {"center": sample.labels}
     for name, values in {"n": sample.sizes, **columns}.items():
@@ -42,14 +42,14 @@ def in_shared_order(table: pd.DataFrame) -> pd.DataFrame:
     return table[[*order, *(name for name in table if name not in order)]]
 
 
-def for_all_centers(sample: Sample, rows: Floats) -> Floats:
+def for_all_centers(sample: Roster, rows: Floats) -> Floats:
     """Rows over the sample's centers, with NaN for the centers that have no usable patients."""
     padded = np.full((len(sample.labels), *rows.shape[1:]), np.nan)
     padded[sample.present] = rows
     return padded
 
 
-def _padded(name: str, values: NDArray[Any], sample: Sample) -> NDArray[Any]:
+def _padded(name: str, values: NDArray[Any], sample: Roster) -> NDArray[Any]:
     fills = {"flag": NOT_ASSESSED, "note": "no usable rows", "observed": 0, "expected": 0, "person_time": 0}
     fill = fills.get(name, {"i": 0, "M": np.datetime64("NaT")}.get(values.dtype.kind, np.nan))
     padded = np.full(len(sample.labels), fill, dtype=values.dtype)

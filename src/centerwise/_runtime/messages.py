@@ -33,6 +33,7 @@ class Call:
     outer: "Call | None"
     topic: "Topic | None" = None
     warnings: list[str] = field(default_factory=list)
+    held: bool = False  # its warnings are kept, and not given
     last_shown: float = field(default_factory=time.monotonic)
 
 
@@ -59,6 +60,17 @@ def public_call(progress: bool | None = None, topic: Topic | None = None) -> Ite
         _current.reset(token)
 
 
+@contextmanager
+def held_warnings() -> Iterator[list[str]]:
+    """Collect warnings instead of giving them, as a worker must for the user to see them."""
+    call = Call(progress=False, outer=None, held=True)
+    token = _current.set(call)
+    try:
+        yield call.warnings
+    finally:
+        _current.reset(token)
+
+
 def warn(message: str) -> None:
     """Warn once per call, pointing at the user's line, and keep the text for the result."""
     call = _current.get()
@@ -71,6 +83,8 @@ def warn(message: str) -> None:
         if message in call.warnings:
             return
         call.warnings.append(message)
+        if call.held:
+            return
         call = call.outer
     level, frame = 1, sys._getframe()
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):

@@ -42,6 +42,16 @@ def _work(function: Callable[[_Item], _Value], item: _Item) -> _Value:
         return function(item)
 
 
+def on_this_thread(function: Callable[[], _Value]) -> _Value:
+    """Run without further threads, as a task must on a cluster that has shared out the cores."""
+    before, _worker.active = getattr(_worker, "active", False), True
+    try:
+        with serial_blas():
+            return function()
+    finally:
+        _worker.active = before
+
+
 def stream(function: Callable[[_Item], _Value], items: Sequence[_Item], size: float) -> Iterator[_Value]:
     """Yield function(item) in order, holding few results at a time. `size` is the elements touched."""
     count = thread_count()

@@ -52,7 +52,9 @@ def _from_pandas(column: "pd.Series[Any]") -> pl.Series:
     return distinct.gather(np.where(codes < 0, len(values), codes.astype(np.int64)))
 
 
-def _checked(source: Source, positions: Sequence[int], columns: Sequence[pl.Series]) -> list[pl.Series]:
+def checked_columns(
+    source: Source, positions: Sequence[int], columns: Sequence[pl.Series]
+) -> list[pl.Series]:
     plain = [storage_of(source, k, column) for k, column in zip(positions, columns, strict=True)]
     for k, column in zip(positions, plain, strict=True):
         refuse_swapped_dates(source, k, column)
@@ -92,9 +94,9 @@ class Frame(Source):
     def read(self, positions: Sequence[int], as_text: Collection[int]) -> list[pl.Series]:
         self._used.update(positions)
         if isinstance(self._frame, pl.DataFrame):
-            return _checked(self, positions, [self._frame.to_series(k) for k in positions])
+            return checked_columns(self, positions, [self._frame.to_series(k) for k in positions])
         try:
-            return _checked(self, positions, [_from_pandas(self._frame.iloc[:, k]) for k in positions])
+            return checked_columns(self, positions, [_from_pandas(self._frame.iloc[:, k]) for k in positions])
         except TypeError as error:
             raise InputError(
                 f"A column of the table holds neither numbers, dates nor text ({error})."
@@ -143,4 +145,6 @@ class Columnar(FileSource):
             "Use fewer rows or a larger machine.",
         )
         with self.reading(self._kind):
-            return _checked(self, positions, self._scan().select(pl.nth(positions)).collect().get_columns())
+            return checked_columns(
+                self, positions, self._scan().select(pl.nth(positions)).collect().get_columns()
+            )

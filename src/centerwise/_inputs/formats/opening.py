@@ -8,7 +8,9 @@ from pathlib import Path
 from centerwise._errors import InputError
 from centerwise._inputs.formats.compression import unpacked_start
 from centerwise._inputs.formats.delimited import Delimited
+from centerwise._inputs.formats.folder import Folder
 from centerwise._inputs.formats.frames import Columnar, Frame
+from centerwise._inputs.formats.partitioned import Partitioned, is_partitioned
 from centerwise._inputs.formats.source import File, FileSource, Source
 from centerwise._inputs.formats.statistical import KINDS, Statistical
 from centerwise._inputs.formats.zipped import Zipped, is_workbook
@@ -34,10 +36,14 @@ _R_START = re.compile(
 
 def open_source(data: object, wanted: Collection[str] = ()) -> Source:
     """`wanted` names columns that should be there, which helps to find the header."""
+    if isinstance(data, Source):
+        return data
     if isinstance(data, str | os.PathLike):
         data = File(data)
     if not isinstance(data, File):
-        return Frame(data)
+        return Partitioned(data) if is_partitioned(data) else Frame(data)
+    if os.path.isdir(os.path.expanduser(data.path)):
+        return Folder(data)
     kind = _kind_of(Path(data.path).expanduser())
     return Zipped(data, wanted, _open_unzipped) if kind == "zip" else _open_as(kind, data, wanted)
 

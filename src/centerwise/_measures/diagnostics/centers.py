@@ -10,6 +10,7 @@ from centerwise._cox.newton import block_size
 from centerwise._cox.risksets import RiskSets, sum_rows
 from centerwise._inference.flags import two_sided
 from centerwise._inference.tests import MidPoisson
+from centerwise._inputs.sample import Sample
 from centerwise._measures.shared.riskmodel import RiskModel
 from centerwise._measures.shared.study import Study
 from centerwise._results.tables import Notes
@@ -25,9 +26,9 @@ def _own_and_rest(sums: Floats, rows: Floats) -> tuple[Floats, Floats]:
     return sums / rows, (sums.sum(axis=0) - sums) / (rows.sum() - rows)
 
 
-def case_mix(model: RiskModel, notes: Notes) -> tuple[dict[str, Any], pd.DataFrame]:
+def case_mix(sample: Sample, model: RiskModel, notes: Notes) -> tuple[dict[str, Any], pd.DataFrame]:
     """Columns by center, and the table by center and term."""
-    sample, coding, rows = model.sample, model.design.coding, np.diff(model.sample.bounds) * 1.0
+    coding, rows = model.design.coding, np.diff(sample.bounds) * 1.0
 
     def sums(block: Block) -> Floats:
         center = sample.center[block.rows] - block.strata.start

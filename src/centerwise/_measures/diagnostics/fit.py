@@ -81,7 +81,7 @@ def diagnostics(
         study = Study.open(records, horizon, [records.adjust])
         model = risk_model(study, records.adjust, outcome)
         checks, (notes, _) = check_model(model), study.notes(study.follow.horizon)
-        mix, by_term = centers.case_mix(model, notes)
+        mix, by_term = centers.case_mix(study.sample, model, notes)
         follow, completeness = centers.follow_up(study, notes)
         columns = {"observed": study.count(model.event), **mix, **follow, "note": notes.texts}
         tables = {

@@ -11,7 +11,7 @@ from centerwise._errors import InputError
 from centerwise._inference.flags import Rule, Verdict, judge
 from centerwise._inputs.factors import MISSING_LEVEL
 from centerwise._inputs.labels import Labels, label_text
-from centerwise._inputs.sample import Sample
+from centerwise._inputs.sample import Roster
 from centerwise._measures.shared.study import Study
 from centerwise._results.ratios import Panel, judged_columns
 from centerwise._results.tables import in_shared_order
@@ -77,7 +77,7 @@ def years_of(days: Floats) -> Ints:
     return years[whole - first] + 1970
 
 
-def check_group_count(sample: Sample, by: str, count: int) -> None:
+def check_group_count(sample: Roster, by: str, count: int) -> None:
     if count > _MOST_GROUPS:
         raise InputError(
             f"by={by!r} gives {count:,} groups, and the limit is {_MOST_GROUPS}. Band it in a new column."
@@ -88,7 +88,7 @@ def check_group_count(sample: Sample, by: str, count: int) -> None:
 
 
 def group_table(
-    sample: Sample,
+    sample: Roster,
     labels: list[Any],
     panels: Sequence[Panel],
     high_is_better: bool,

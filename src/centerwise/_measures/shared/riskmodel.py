@@ -1,5 +1,6 @@
 """The center-stratified Cox model and the population's risk sets, shared by SMR, SRR and others."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,11 +12,12 @@ from centerwise._cox.risksets import RiskSets, range_sums
 from centerwise._inputs.design import Design
 from centerwise._inputs.followup import FollowUp
 from centerwise._inputs.formula import Formula
-from centerwise._inputs.sample import Sample
+from centerwise._inputs.sample import Rows, Sample
 from centerwise._inputs.status import Outcome
-from centerwise._measures.shared.study import Study
+from centerwise._measures.shared.study import BaseStudy, Study
 from centerwise._runtime.arrays import Flags, Floats, Ints, group_bounds, group_sum, run_starts
 from centerwise._runtime.messages import warn
+from centerwise._runtime.shards import InMemory, Shards
 from centerwise._runtime.threads import chunks, gather
 
 # Variances hold fourth powers of risks, which must stay finite.
@@ -33,14 +35,23 @@ def bounded(eta: Floats) -> Floats:
 
 
 def warn_of_outliers(sample: Sample, eta: Floats, fit: CoxFit) -> None:
-    if eta.max() > _SUSPICIOUS_LOG_RISK and not fit.infinite.any():
-        extreme = eta > np.median(eta) + _SUSPICIOUS_LOG_RISK
-        if extreme.any():
+    warn_of_outliers_in(InMemory(eta), fit, lambda bad: sample.where(bad.only()))
+
+
+def warn_of_outliers_in(eta: Shards[Floats], fit: CoxFit, where: Callable[[Shards[Flags]], str]) -> None:
+    highest = max(eta.map(np.max))
+    if highest > _SUSPICIOUS_LOG_RISK and not fit.infinite.any():
+        limit = eta.joined(_median).only() + _SUSPICIOUS_LOG_RISK
+        if highest > limit:
             warn(
-                f"The model gives {sample.where(extreme)} over 100,000 times the typical risk. Such an "
-                "outlier "
-                "can distort every center's result: check its covariates for a mistyped value."
+                f"The model gives {where(eta.view(np.greater, limit))} over 100,000 times the typical risk. "
+                "Such an outlier can distort every center's result: check its covariates for a mistyped "
+                "value."
             )
+
+
+def _median(parts: list[Floats]) -> float:
+    return float(np.median(np.concatenate(parts), overwrite_input=True))
 
 
 @dataclass(frozen=True)
@@ -61,7 +72,7 @@ class Stretches:
 
 @dataclass(frozen=True)
 class RiskModel:
-    sample: Sample
+    sample: Rows
     follow: FollowUp
     design: Design
     event: Flags
@@ -157,9 +168,19 @@ def risk_model(
 ) -> RiskModel:
     """The fit, with its warnings given. `unreported` marks terms that the caller expects to be dropped."""
     model = fit_risk_model(study, formula, outcome, ties, pooled)
-    name = "risk model" if len(study.records.causes.values) == 1 else f"risk model for {outcome.label}"
-    dropped = {k: why for k, why in model.fit.dropped.items() if unreported is None or not unreported[k]}
-    within = "risk set" if pooled else "center"
-    study.record_fit(name, replace(model.fit, dropped=dropped), model.design.coding.names, within)
+    record_risk_model(study, outcome, model.fit, model.design.coding.names, pooled, unreported)
     warn_of_outliers(study.sample, model.eta, model.fit)
     return model
+
+
+def record_risk_model(
+    study: BaseStudy,
+    outcome: Outcome,
+    fit: CoxFit,
+    terms: list[str],
+    pooled: bool,
+    unreported: Flags | None = None,
+) -> None:
+    name = "risk model" if len(study.records.causes.values) == 1 else f"risk model for {outcome.label}"
+    dropped = {k: why for k, why in fit.dropped.items() if unreported is None or not unreported[k]}
+    study.record_fit(name, replace(fit, dropped=dropped), terms, "risk set" if pooled else "center")

@@ -1,9 +1,10 @@
 """What every method starts from: the rows to use, cut at the horizon, and a record of the run."""
 
-from collections.abc import Mapping, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,86 +16,79 @@ from centerwise._inputs.design import Coding
 from centerwise._inputs.followup import TIE, FollowUp
 from centerwise._inputs.formula import Formula
 from centerwise._inputs.records import Records
-from centerwise._inputs.sample import Sample
+from centerwise._inputs.sample import Roster, Rows, Sample
+from centerwise._inputs.sharded.checks import Chosen
+from centerwise._inputs.sharded.records import ShardedRecords
+from centerwise._inputs.sharded.sample import ShardedSample
 from centerwise._inputs.status import Outcome
 from centerwise._measures.shared.reach import term_reach
 from centerwise._model import facts
 from centerwise._model.facts import Fact, Facts
 from centerwise._model.measure import Measure
+from centerwise._model.publication import TermReach
 from centerwise._results.base import Context
 from centerwise._results.tables import Notes, coefficient_table
 from centerwise._runtime.arrays import Flags, Floats, Ints
 from centerwise._runtime.messages import listing, recorded_warnings, warn
 from centerwise._runtime.options import as_list, number
+from centerwise._runtime.shards import InMemory, Shards
 from centerwise._version import __version__
 
+_Value = TypeVar("_Value")
 
-@dataclass
-class Study:
-    records: Records
-    sample: Sample
+
+class BaseStudy(ABC):
+    """All that a measure may use if it is to run on shards as well as in memory.
+
+    Attributes:
+        follow: The times and the horizon. On a cluster it has no rows: those are in `followed()`.
+    """
+
+    records: Records | ShardedRecords
     follow: FollowUp
-    fits: dict[str, dict[str, Any]] = field(default_factory=dict)
+    fits: dict[str, dict[str, Any]]
 
-    @classmethod
-    def open(
-        cls,
-        records: Records,
-        horizon: object,
-        formulas: Sequence[Formula],
-        comparing: bool = True,
-        timed: bool = True,
-    ) -> "Study":
-        """Without `comparing`, the data only meet a standard from elsewhere, and any amount will do.
+    @property
+    @abstractmethod
+    def centers(self) -> Roster: ...
 
-        Without `timed`, a binary outcome is taken too. All its rows are at time 0.
-        """
-        binary = not records.roles.times
-        if binary and timed:
-            raise InputError(
-                "This measure needs each patient's time to the event, and the cohort has no time "
-                "(time=..., --time). A yes-or-no outcome can be compared by risk, or by profile."
-            )
-        if binary and horizon is not None:
-            raise InputError(
-                "The cohort has no time (time=..., --time), so there is nothing for a horizon to cut."
-            )
-        limit = 0.0 if binary else number("horizon", horizon, above=0)
-        sample = records.sample(formulas, limit)
-        label, course = records.table.label, records.course
-        if comparing and sample.count < 2:
-            raise InputError(
-                f"{label} has only one center ({listing([sample.labels[j] for j in sample.present])}) in "
-                "column "
-                f"{records.roles.center!r}, so there is nothing to compare it with."
-            )
-        if comparing and limit > (longest := float(np.nanmax(course.stop[~course.outside]))) * (
-            1 + course.tie
-        ):
-            raise InputError(
-                f"The horizon {limit:g} is past all follow-up in {label}: the longest is {longest:g}. "
-                f"Give a horizon up to that, in the unit of {course.unit or records.roles.times[0]!r}."
-            )
-        _warn_of_rounding(course, limit)
-        return cls(records, sample, sample.follow_up(limit))
+    @property
+    @abstractmethod
+    def rows(self) -> Shards[Rows]: ...
+
+    @abstractmethod
+    def followed(self, horizon: float | None = None) -> Shards[FollowUp]:
+        """The rows' follow-up, cut at the study's horizon or at another."""
+
+    @abstractmethod
+    def design(self, formula: Formula) -> tuple[Coding, Shards[Floats]]: ...
+
+    @abstractmethod
+    def remember(self, key: Hashable, compute: Callable[[], _Value]) -> _Value: ...
+
+    @abstractmethod
+    def where(self, bad: Shards[Flags]) -> str: ...
+
+    @abstractmethod
+    def describe(self) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def _reach(self, outcomes: Sequence[Outcome]) -> Callable[[], Mapping[str, TermReach]]: ...
 
     @property
     def timed(self) -> bool:
         return bool(self.records.roles.times)
 
-    def events(self, outcome: Outcome) -> Flags:
-        happened = outcome.happened(self.follow.status)
-        if not happened.any():
+    def event_count(self, outcome: Outcome) -> int:
+        return self.followed().total(_event_count, outcome)
+
+    def require_events(self, outcome: Outcome) -> None:
+        if not self.event_count(outcome):
             until = f" up to the horizon of {self.follow.horizon:g}" if self.timed else ""
             raise InputError(
                 f"{self.records.table.label} has no events ({listing(self.records.roles.events)} = "
                 f"{outcome.label}){until}, so centers cannot be compared."
             )
-        return happened
-
-    def count(self, rows: Flags) -> Ints:
-        """How many of each center's rows are marked."""
-        return np.add.reduceat(rows, self.sample.bounds[:-1], dtype=np.int64)
 
     def report_times(self, times: object) -> list[float]:
         horizon = self.follow.horizon
@@ -107,9 +101,9 @@ class Study:
 
     def notes(self, time: float, min_size: int = 1) -> tuple[Notes, Flags]:
         """The notes that all methods share, and which centers are large enough to assess."""
-        notes, large = Notes([""] * self.sample.count), self.sample.sizes >= min_size
+        notes, large = Notes([""] * self.centers.count), self.centers.sizes >= min_size
         notes.add(~large, f"fewer than {min_size} patients")
-        longest = self.follow.times[self.follow.exit[self.sample.bounds[1:] - 1]]
+        longest = self.followed().by_center(_last_times, self.rows)
         short = longest < time - self.follow.tie * self.follow.horizon
         notes.add(short, lambda j: f"follow-up ends at {longest[j]:.4g}, short of {time:g}")
         return notes, large
@@ -154,14 +148,11 @@ class Study:
         options |= {facts.HORIZON: self.follow.horizon if self.timed else None}
         if only and facts.CAUSE in options:
             options |= {facts.CAUSE: list(only.causes)}
-        described, events = (
-            records.describe(self.sample),
-            [outcome.happened(self.follow.status) for outcome in outcomes],
-        )
+        described = self.describe()
         known = Facts({facts.METHOD: measure.stem, facts.OUTCOME: only.label if only and named else None})
         known = known | options | (more or {}) | {fact: described[fact.name] for fact in facts.OF_THE_INPUT}
         known |= {
-            facts.EVENTS: sum(int(happened.sum()) for happened in events),
+            facts.EVENTS: sum(self.event_count(outcome) for outcome in outcomes),
             facts.CONVERGED: True,
             facts.MODELS: self.fits,
             facts.WARNINGS: recorded_warnings(),
@@ -173,23 +164,192 @@ class Study:
             options=options,
             facts=known,
             source=cache(records.table.source.fingerprint),
-            terms=cache(lambda: term_reach(self.sample, records.adjust, events)),
+            terms=self._reach(outcomes),
         )
 
 
-def _warn_of_rounding(course: Course, horizon: float) -> None:
+@dataclass
+class Study(BaseStudy):
+    """In memory."""
+
+    records: Records
+    sample: Sample
+    follow: FollowUp
+    fits: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    @classmethod
+    def open(
+        cls,
+        records: Records,
+        horizon: object,
+        formulas: Sequence[Formula],
+        comparing: bool = True,
+        timed: bool = True,
+    ) -> "Study":
+        """Without `comparing`, the data only meet a standard from elsewhere, and any amount will do.
+
+        Without `timed`, a binary outcome is taken too. All its rows are at time 0.
+        """
+        limit, course = _checked_horizon(records, horizon, timed), records.course
+        sample = records.sample(formulas, limit)
+        if comparing:
+            _check_comparable(
+                records, sample, limit, float(np.nanmax(course.stop[~course.outside])), course.tie
+            )
+        _warn_of_rounding(*_near_horizon(course, limit, course.tie), limit)
+        return cls(records, sample, sample.follow_up(limit))
+
+    @property
+    def centers(self) -> Roster:
+        return self.sample
+
+    @property
+    def rows(self) -> Shards[Rows]:
+        return InMemory(self.sample)
+
+    def followed(self, horizon: float | None = None) -> Shards[FollowUp]:
+        return InMemory(self.follow if horizon is None else self.sample.follow_up(horizon))
+
+    def design(self, formula: Formula) -> tuple[Coding, Shards[Floats]]:
+        design = self.sample.design(formula)
+        return design.coding, InMemory(design.z)
+
+    def remember(self, key: Hashable, compute: Callable[[], _Value]) -> _Value:
+        return self.sample.remember(key, compute)
+
+    def where(self, bad: Shards[Flags]) -> str:
+        return self.sample.where(bad.only())
+
+    def describe(self) -> dict[str, Any]:
+        return self.records.describe(self.sample)
+
+    def events(self, outcome: Outcome) -> Flags:
+        self.require_events(outcome)
+        return outcome.happened(self.follow.status)
+
+    def count(self, rows: Flags) -> Ints:
+        return self.sample.marked(rows)
+
+    def _reach(self, outcomes: Sequence[Outcome]) -> Callable[[], Mapping[str, TermReach]]:
+        def reach() -> dict[str, TermReach]:
+            built = self.sample.built_designs(self.records.adjust)
+            designs = [(design.coding, InMemory(design.z)) for design in built]
+            return term_reach(designs, self.rows, self.followed(), outcomes)
+
+        return cache(reach)
+
+
+@dataclass
+class ShardedStudy(BaseStudy):
+    """On a cluster."""
+
+    records: ShardedRecords
+    sample: ShardedSample
+    follow: FollowUp
+    fits: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    @property
+    def centers(self) -> Roster:
+        return self.sample.centers
+
+    @property
+    def rows(self) -> Shards[Rows]:
+        return self.sample.rows
+
+    def followed(self, horizon: float | None = None) -> Shards[FollowUp]:
+        return self.sample.follow_up(self.follow.horizon if horizon is None else horizon)
+
+    def design(self, formula: Formula) -> tuple[Coding, Shards[Floats]]:
+        return self.sample.design(formula)
+
+    def remember(self, key: Hashable, compute: Callable[[], _Value]) -> _Value:
+        return self.sample.remember(key, compute)
+
+    def where(self, bad: Shards[Flags]) -> str:
+        return self.sample.where(bad)
+
+    def describe(self) -> dict[str, Any]:
+        return self.records.describe(self.sample)
+
+    def _reach(self, outcomes: Sequence[Outcome]) -> Callable[[], Mapping[str, TermReach]]:
+        """Worked out now, since a result outlives the shards."""
+        self.design(self.records.adjust)
+        designs = self.sample.designs
+        key = ("reach", self.follow.horizon, tuple(designs), tuple(outcome.codes for outcome in outcomes))
+        return self.remember(
+            key, lambda: term_reach(designs.values(), self.rows, self.followed(), outcomes)
+        ).copy
+
+
+def open_study(
+    records: Records | ShardedRecords, horizon: object, formulas: Sequence[Formula], timed: bool = True
+) -> BaseStudy:
+    """As `Study.open`, wherever the rows are."""
+    if isinstance(records, Records):
+        return Study.open(records, horizon, formulas, timed=timed)
+    limit = _checked_horizon(records, horizon, timed)
+    sample = records.sample(formulas, limit)
+    _check_comparable(records, sample.centers, limit, records.longest, sample.tie)
+    _warn_of_rounding(*sample.chosen.by_center(_near_horizon, limit, sample.tie), limit)
+    return ShardedStudy(records, sample, sample.clock(limit))
+
+
+def _checked_horizon(records: Records | ShardedRecords, horizon: object, timed: bool) -> float:
+    binary = not records.roles.times
+    if binary and timed:
+        raise InputError(
+            "This measure needs each patient's time to the event, and the cohort has no time "
+            "(time=..., --time). A yes-or-no outcome can be compared by risk, or by profile."
+        )
+    if binary and horizon is not None:
+        raise InputError(
+            "The cohort has no time (time=..., --time), so there is nothing for a horizon to cut."
+        )
+    return 0.0 if binary else number("horizon", horizon, above=0)
+
+
+def _check_comparable(
+    records: Records | ShardedRecords, centers: Roster, horizon: float, longest: float, tie: float
+) -> None:
+    label = records.table.label
+    if centers.count < 2:
+        raise InputError(
+            f"{label} has only one center ({listing([centers.labels[j] for j in centers.present])}) in "
+            f"column {records.roles.center!r}, so there is nothing to compare it with."
+        )
+    if horizon > longest * (1 + tie):
+        raise InputError(
+            f"The horizon {horizon:g} is past all follow-up in {label}: the longest is {longest:g}. "
+            f"Give a horizon up to that, in the unit of {records.unit or records.roles.times[0]!r}."
+        )
+
+
+def _event_count(follow: FollowUp, outcome: Outcome) -> int:
+    return int(np.count_nonzero(outcome.happened(follow.status)))
+
+
+def _last_times(follow: FollowUp, rows: Rows) -> Floats:
+    return follow.times[follow.exit[rows.bounds[1:] - 1]]
+
+
+def _near_horizon(rows: Course | Chosen, horizon: float, tie: float) -> tuple[Floats, Ints, Flags]:
+    """The times and counts of events a hair past the horizon, and whether anybody's time is on it."""
+    near = np.flatnonzero((rows.stop > horizon * (1 + tie)) & (rows.stop < horizon * (1 + 1e-4)))
+    times, counts = np.unique(rows.stop[near[rows.status[near] > 0]], return_counts=True)
+    return times, counts, np.array([(rows.stop == horizon).any()])
+
+
+def _warn_of_rounding(times: Floats, counts: Ints, on_horizon: Flags, horizon: float) -> None:
     """Times rounded in the file can put the last day's events a hair past the horizon."""
-    near = np.flatnonzero((course.stop > horizon * (1 + course.tie)) & (course.stop < horizon * (1 + 1e-4)))
-    times, counts = np.unique(course.stop[near[course.status[near] > 0]], return_counts=True)
-    if len(times) == 1 and counts[0] > 1 and times[0] % 1 and not (course.stop == horizon).any():
+    if len(set(times)) == 1 and counts.sum() > 1 and times[0] % 1 and not on_horizon.any():
         warn(
-            f"{counts[0]:,} events at {times[0]:.10g} lie just past the horizon of {horizon:.10g}, and do "
+            f"{counts.sum():,} events at {times[0]:.10g} lie just past the horizon of {horizon:.10g}, and do "
             "not count. If the difference is rounding, raise the horizon to that time."
         )
 
 
-def refuse_several_rows(records: Records, method: str) -> None:
-    if records.course.start is not None:
+def refuse_several_rows(records: Records | ShardedRecords, method: str) -> None:
+    if records.late_entry:
         source = (
             "period, where patients entered before it"
             if records.roles.start is None

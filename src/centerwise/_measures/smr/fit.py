@@ -10,24 +10,26 @@ import numpy as np
 
 from centerwise._inference.bootstrap import RatioOfSums
 from centerwise._inference.tests import Dispersion, ExactPoisson, MidPoisson, NegativeBinomial, Score, Test
-from centerwise._inputs.cohort import Cohort, records_of
+from centerwise._inputs.cohort import Cohort, records_in_place, records_of
 from centerwise._inputs.formats.source import path_of
 from centerwise._inputs.records import Records
 from centerwise._measures.shared.counts import patient_table
 from centerwise._measures.shared.groups import group_table
 from centerwise._measures.shared.rates import rate_facts
-from centerwise._measures.shared.recurrence import dispersion, has_recurrent_events
+from centerwise._measures.shared.recurrence import Pairs, count_pairs, dispersion
 from centerwise._measures.shared.references import reference_of_kind
+from centerwise._measures.shared.study import Study
 from centerwise._measures.smr.measure import OF_RECURRENT_EVENTS, SMR
 from centerwise._measures.smr.method import SMROptions
-from centerwise._measures.smr.reference import Reference
+from centerwise._measures.smr.reference import Reference, Standard
 from centerwise._measures.smr.result import SMRResult
-from centerwise._measures.smr.standard import Expectation, apply_standard, fit_standard
+from centerwise._measures.smr.standard import Expectation, Exposed, apply_standard, fit_standard
 from centerwise._measures.smr.tally import CalendarYears, Pieces, Tally, by_group, tally, whole_rows
 from centerwise._results.ratios import Panel, Ratios
 from centerwise._results.tables import Notes
 from centerwise._runtime.arrays import Flags, Floats, divide
 from centerwise._runtime.messages import public_call
+from centerwise._runtime.shards import Shards
 
 # With fewer expected events, z is too coarse for the grouped empirical null.
 _LEAST_EXPECTED = 3
@@ -97,7 +99,9 @@ def smr(
             level=level,
         )
         if reference is None:
-            records = records_of(cohort)
+            # Efron's rule has a term for each event, which shards cannot share.
+            needs_rows = by is not None or (ties == "efron" and (stage2 is not None or model == "pooled"))
+            records = records_of(cohort) if needs_rows else records_in_place(cohort)
             second = records.formula(stage2)
             found = fit_standard(records, second, options)
             options = replace(options, stage2=second.text or None)
@@ -110,20 +114,20 @@ def smr(
             )
             found = apply_standard(records, saved._standard, options)
         study, report_times = found.study, found.study.report_times(times)
-        rows = [whole_rows(study, found.standard, found.risk, found.event, time) for time in report_times]
-        repeats = has_recurrent_events(study.sample, found.event) or found.standard.rate_variance is not None
+        rows = [found.rows.view(whole_rows, found.standard, time) for time in report_times]
+        repeats = found.repeats
         panels = [
-            _centers(found, pieces, time, options, repeats)
-            for pieces, time in zip(rows, report_times, strict=True)
+            _centers(found, pieces, time, options) for pieces, time in zip(rows, report_times, strict=True)
         ]
         ratios = Ratios(
-            study.sample,
-            panels,
-            found.standard.coefficients(options.level),
-            found.outcome.favorable,
-            groups=None if by is None else _groups(found, rows, panels, options),
-            patients=lambda: patient_table(study, *_by_row(found, report_times[-1]).traits),
+            study.centers, panels, found.standard.coefficients(options.level), found.outcome.favorable
         )
+        if isinstance(study, Study):
+            ratios = replace(
+                ratios,
+                groups=None if by is None else _groups(study, found, rows, panels, options),
+                patients=lambda: patient_table(study, *_by_row(found, report_times[-1]).traits),
+            )
         spread = panels[-1].dispersion
         recorded = options.recorded(
             times=report_times, reference=path_of(reference) or (reference and "given")
@@ -136,43 +140,58 @@ def smr(
 
 def _by_row(found: Expectation, time: float) -> RatioOfSums:
     """Worked out again on demand, so that a result does not hold an array for each time."""
-    pieces = whole_rows(found.study, found.standard, found.risk, found.event, time)
-    return RatioOfSums(1.0 * pieces.event, pieces.expected, found.study.sample.bounds)
+    rows = found.rows.only()
+    pieces = whole_rows(rows, found.standard, time)
+    return RatioOfSums(1.0 * pieces.event, pieces.expected, rows.sample.bounds)
 
 
-def _centers(found: Expectation, pieces: Pieces, time: float, options: SMROptions, repeats: bool) -> Panel:
-    sample, variance = found.study.sample, None
-    if repeats and options.recurrent == "overdispersed":
+def _centers(found: Expectation, pieces: Shards[Pieces], time: float, options: SMROptions) -> Panel:
+    study, variance = found.study, None
+    if found.repeats and options.recurrent == "overdispersed":
         variance = found.standard.rate_variance
         if variance is None:
-            variance = dispersion(sample, pieces.event, pieces.expected).rate_variance
-    counts = tally(pieces, sample.center, sample.count)
-    notes, large = found.study.notes(time, options.min_size)
-    share = _variance_shares(found, counts, time) if options.test == "score" else np.ones(sample.count)
+            variance = dispersion(pieces.by_center(_pairs, found.rows)).rate_variance
+    counts = pieces.by_center(_tally_centers, found.rows)
+    notes, large = study.notes(time, options.min_size)
+    share = np.ones(study.centers.count)
+    if options.test == "score":
+        share -= divide(found.rows.by_center(_own_part, found.standard, time), counts.expected, 0.0)
     # Alone in all its risk sets, a center's O equals its E exactly: there is nothing to test.
     alone = (counts.expected > 0) & ~(share > 1e-9)
     notes.add(alone, "no other center at risk at the same times")
     panel = _panel(counts, time, options, variance, notes, large & ~alone, np.where(alone, 1.0, share))
-    return replace(panel, statistic=partial(_by_row, found, time))
+    return replace(panel, statistic=partial(_by_row, found, time)) if isinstance(study, Study) else panel
 
 
-def _variance_shares(found: Expectation, counts: Tally, time: float) -> Floats:
-    """V/E of the score test. It is under 1 where a center is a large part of the standard."""
-    if found.model is None:
-        return np.ones(len(counts.n))
-    jumps = np.where(
-        found.model.population.time <= found.study.follow.code_at(time), found.standard.jumps, 0.0
-    )
-    stretches = found.model.stretches(found.risk)
-    return 1 - divide(stretches.integrate(jumps**2 / found.model.deaths, stretches.s0**2), counts.expected)
+def _pairs(pieces: Pieces, rows: Exposed) -> Pairs:
+    return count_pairs(rows.sample, pieces.event, pieces.expected)
 
 
-def _groups(found: Expectation, rows: list[Pieces], of_centers: list[Panel], options: SMROptions) -> Any:
-    study, times = found.study, [panel.time or 0.0 for panel in of_centers]
+def _tally_centers(pieces: Pieces, rows: Exposed) -> Tally:
+    return tally(pieces, rows.sample.center, rows.sample.count)
+
+
+def _own_part(rows: Exposed, standard: Standard, time: float) -> Floats:
+    """E - V of the score test. It matters where a center is a large part of the standard."""
+    if rows.model is None:
+        return np.zeros(rows.sample.count)
+    jumps = np.where(rows.model.population.time <= rows.follow.code_at(time), standard.jumps, 0.0)
+    stretches = rows.model.stretches(rows.risk)
+    return stretches.integrate(jumps**2 / rows.model.deaths, stretches.s0**2)
+
+
+def _groups(
+    study: Study,
+    found: Expectation,
+    pieces: list[Shards[Pieces]],
+    of_centers: list[Panel],
+    options: SMROptions,
+) -> Any:
+    rows, times = found.rows.only(), [panel.time or 0.0 for panel in of_centers]
     if options.by == "calendar_year" and options.by not in study.records.table:
-        labels, tallies = CalendarYears(study, found.standard, found.risk, found.event).tallies(times)
+        labels, tallies = CalendarYears(study, found.standard, rows.risk, rows.event).tallies(times)
     else:
-        labels, tallies = by_group(study, options.by, rows)
+        labels, tallies = by_group(study, options.by, [each.only() for each in pieces])
     panels = []
     for counts, time, centers in zip(tallies, times, of_centers, strict=True):
         notes, large = Notes([""] * len(counts.n)), counts.n >= options.min_size

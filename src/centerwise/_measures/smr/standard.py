@@ -4,64 +4,97 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from centerwise._cox.likelihood import split_blocks
-from centerwise._cox.newton import fit_cox
+from centerwise._cox.likelihood import Block, split_blocks
+from centerwise._cox.newton import fit_likelihood
+from centerwise._cox.sharded import unstratified
 from centerwise._errors import InputError
-from centerwise._inputs.followup import TIE
+from centerwise._inputs.followup import TIE, FollowUp
 from centerwise._inputs.formula import Formula
 from centerwise._inputs.records import Records
+from centerwise._inputs.sample import Rows
+from centerwise._inputs.sharded.records import ShardedRecords
 from centerwise._inputs.status import Outcome
+from centerwise._measures.shared.population import population_model
 from centerwise._measures.shared.recurrence import clustered_covariance, has_recurrent_events
-from centerwise._measures.shared.riskmodel import RiskModel, bounded, predictor, risk_model
-from centerwise._measures.shared.study import Study
+from centerwise._measures.shared.riskmodel import RiskModel, bounded, predictor
+from centerwise._measures.shared.study import BaseStudy, Study, open_study
 from centerwise._measures.shared.terms import fitted_terms
 from centerwise._measures.smr.method import SMROptions
 from centerwise._measures.smr.reference import Standard
 from centerwise._runtime.arrays import Flags, Floats
 from centerwise._runtime.messages import warn
+from centerwise._runtime.shards import InMemory, Shards
 
 
 @dataclass(frozen=True)
-class Expectation:
-    """Each row's relative risk under a standard. `model` is None where that was saved earlier."""
+class Exposed:
+    """Rows with their relative risks under a standard. `model` is None where that was saved earlier."""
 
-    study: Study
-    outcome: Outcome
-    standard: Standard
+    sample: Rows
+    follow: FollowUp
     risk: Floats
     event: Flags
     model: RiskModel | None
 
 
-def fit_standard(records: Records, second: Formula, options: SMROptions) -> Expectation:
+@dataclass(frozen=True)
+class Expectation:
+    study: BaseStudy
+    outcome: Outcome
+    standard: Standard
+    rows: Shards[Exposed]
+    repeats: bool  # whether patients have several events
+
+
+def fit_standard(records: Records | ShardedRecords, second: Formula, options: SMROptions) -> Expectation:
     outcome = records.causes.select(options.cause)
-    study = Study.open(records, options.horizon, [records.adjust, second])
-    model = risk_model(study, records.adjust, outcome, options.ties, pooled=options.model == "pooled")
-    clustered = options.recurrent == "overdispersed" and has_recurrent_events(study.sample, model.event)
-    robust = clustered_covariance(study.sample, model.fitted, model.fit) if clustered else None
-    stages, risk, s0 = [fitted_terms(model.design.coding, model.fit, robust)], model.risk, model.s0
+    study = open_study(records, options.horizon, [records.adjust, second])
+    model = population_model(study, records.adjust, outcome, options.ties, pooled=options.model == "pooled")
+    repeats = model.has_recurrent_events()
+    clustered = options.recurrent == "overdispersed" and repeats
+    robust = clustered_covariance(study.rows, model.likelihood, model.fit) if clustered else None
+    stages, s0 = [fitted_terms(model.coding, model.fit, robust)], model.population.s0
+    rows = model.models.view(_exposed)
     if second.terms:
-        design, efron = study.sample.design(second), options.ties == "efron"
-        blocks = split_blocks(design.z, model.population, model.event * 1.0, offset=model.eta, efron=efron)
-        fit = fit_cox(blocks, pinned=design.coding.pinned)
-        study.record_fit("second stage", fit, design.coding.names, within="risk set")
-        robust = clustered_covariance(study.sample, blocks, fit) if clustered else None
-        stages.append(fitted_terms(design.coding, fit, robust))
-        risk = np.exp(bounded(model.eta + predictor(design.z, fit.beta)))
-        s0 = model.population.at_risk(risk)
+        coding, z = study.design(second)
+        likelihood = unstratified(
+            model.models.view(_second_block, z, options.ties == "efron"), len(coding.names)
+        )
+        fit = fit_likelihood(likelihood, pinned=coding.pinned)
+        study.record_fit("second stage", fit, coding.names, within="risk set")
+        robust = clustered_covariance(study.rows, likelihood, fit) if clustered else None
+        stages.append(fitted_terms(coding, fit, robust))
+        risk = model.eta.keep(_risk_of_both_stages, z, fit.beta)
+        rows, s0 = model.models.view(_exposed, risk), model.models.total(_at_risk, risk)
     standard = Standard(
         # Other data have their own cut-off and period.
         roles=replace(records.roles, adjust=stages[0].formula, closing=None, period=None),
         horizon=study.follow.horizon,
         cause=list(outcome.causes),
-        unit=records.course.unit,
+        unit=records.unit,
         stages=stages,
         times=study.follow.times[model.population.time],
-        jumps=model.deaths / s0,
+        jumps=model.population.deaths / s0,
         loglik=model.fit.loglik,
         rate_variance=None,
     )
-    return Expectation(study, outcome, standard, risk, model.event, model)
+    return Expectation(study, outcome, standard, rows, repeats)
+
+
+def _exposed(model: RiskModel, risk: Floats | None = None) -> Exposed:
+    return Exposed(model.sample, model.follow, model.risk if risk is None else risk, model.event, model)
+
+
+def _second_block(model: RiskModel, z: Floats, efron: bool) -> list[Block]:
+    return split_blocks(z, model.population, model.event * 1.0, offset=model.eta, efron=efron)
+
+
+def _risk_of_both_stages(eta: Floats, z: Floats, beta: Floats) -> Floats:
+    return np.exp(bounded(eta + predictor(z, beta)))
+
+
+def _at_risk(model: RiskModel, risk: Floats) -> Floats:
+    return model.population.at_risk(risk)
 
 
 def apply_standard(records: Records, standard: Standard, options: SMROptions) -> Expectation:
@@ -78,9 +111,11 @@ def apply_standard(records: Records, standard: Standard, options: SMROptions) ->
     eta = np.zeros(len(study.sample))
     for stage, formula in zip(standard.stages, formulas, strict=True):
         eta += predictor(study.sample.design(formula, stage.coding(formula)).z, stage.beta)
-    return Expectation(
-        study, outcome, standard, np.exp(bounded(eta)), outcome.happened(study.follow.status), None
+    rows = Exposed(
+        study.sample, study.follow, np.exp(bounded(eta)), outcome.happened(study.follow.status), None
     )
+    repeats = has_recurrent_events(study.sample, rows.event) or standard.rate_variance is not None
+    return Expectation(study, outcome, standard, InMemory(rows), repeats)
 
 
 def _check_alike(study: Study, standard: Standard, options: SMROptions, outcome: Outcome) -> None:

@@ -1,6 +1,7 @@
 """Observed and expected events, added up by center or by group."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from centerwise._inputs.windows import CalendarScale
 from centerwise._measures.shared.groups import check_group_count, dated_entry, read_groups, years_of
 from centerwise._measures.shared.study import Study
 from centerwise._measures.smr.reference import Standard
+from centerwise._measures.smr.standard import Exposed
 from centerwise._runtime.arrays import Flags, Floats, Ints, group_sum
 
 
@@ -22,8 +24,7 @@ class Pieces:
     patient: Ints | None  # whose each is, where patients have several rows
 
 
-@dataclass(frozen=True)
-class Tally:
+class Tally(NamedTuple):
     """By cell."""
 
     n: Ints
@@ -33,14 +34,16 @@ class Tally:
     expected_squares: Floats  # summed over patients
 
 
-def whole_rows(study: Study, standard: Standard, risk: Floats, event: Flags, time: float) -> Pieces:
-    follow, end = study.follow, study.follow.code_at(time)
+def whole_rows(rows: Exposed, standard: Standard, time: float) -> Pieces:
+    follow, end = rows.follow, rows.follow.code_at(time)
     jumps = standard.jumps_up_to(np.minimum(follow.times, time), follow.tie)
     if follow.entry is None:
         hazard = np.append(0, np.cumsum(standard.jumps))[jumps][follow.exit]
     else:
         hazard = range_sums(standard.jumps, jumps[follow.entry], jumps[follow.exit] - 1)
-    return Pieces(event & (follow.exit <= end), risk * hazard, follow.lengths(time), study.sample.patient)
+    return Pieces(
+        rows.event & (follow.exit <= end), rows.risk * hazard, follow.lengths(time), rows.sample.patient
+    )
 
 
 def tally(pieces: Pieces, cell: Ints, cells: int) -> Tally:
@@ -83,9 +86,7 @@ class CalendarYears:
         found = [self._up_to(time) for time in times]
         used = np.flatnonzero(found[-1].n.reshape(-1, len(self.years)).any(axis=0))
         kept = (len(self.years) * np.arange(self.study.sample.count)[:, None] + used).ravel()
-        return self.years[used].tolist(), [
-            Tally(*(column[kept] for column in vars(each).values())) for each in found
-        ]
+        return self.years[used].tolist(), [Tally(*(column[kept] for column in each)) for each in found]
 
     def _up_to(self, time: float) -> Tally:
         sample, tie = self.study.sample, self.study.follow.tie

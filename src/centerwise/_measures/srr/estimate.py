@@ -17,7 +17,6 @@ class Standardized:
     """Everything up to one time. "Own" arrays are by slot of the stratified risk sets."""
 
     event: Flags
-    deaths: Floats  # the population's, by its slots
     own_slot: Ints  # the population's slot at the same time
     own_s0: Floats
     own_jumps: Floats
@@ -50,7 +49,7 @@ def standardize(model: RiskModel, end: int) -> Standardized:
         return own_slot, own_s0, own_jumps, divide(total, covered, 0.0), covered, effective, spans
 
     parts = gather(one, model.blocks, block_size(model.blocks))
-    return Standardized(event, deaths, *(np.concatenate(part) for part in zip(*parts, strict=True)))
+    return Standardized(event, *(np.concatenate(part) for part in zip(*parts, strict=True)))
 
 
 @dataclass(frozen=True)

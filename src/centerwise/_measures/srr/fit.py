@@ -8,21 +8,24 @@ from typing import Any
 import numpy as np
 
 from centerwise._inference.tests import GammaRatio, Wald
-from centerwise._inputs.cohort import Cohort, records_of
+from centerwise._inputs.cohort import Cohort, records_in_place
+from centerwise._inputs.sample import Rows
+from centerwise._measures.shared.population import PopulationModel, population_model
 from centerwise._measures.shared.rates import CoxRatioResult, rate_facts
 from centerwise._measures.shared.recurrence import (
+    Pairs,
     clustered_covariance,
+    count_pairs,
     dispersion,
-    has_recurrent_events,
 )
-from centerwise._measures.shared.riskmodel import RiskModel, risk_model
-from centerwise._measures.shared.study import Study, coefficients
-from centerwise._measures.srr.estimate import Reweighted, standardize
+from centerwise._measures.shared.riskmodel import RiskModel
+from centerwise._measures.shared.study import BaseStudy, Study, coefficients, open_study
+from centerwise._measures.srr.estimate import Reweighted, Standardized, standardize
 from centerwise._measures.srr.measure import SRR
 from centerwise._measures.srr.method import SRROptions
-from centerwise._measures.srr.variance import standard_errors
+from centerwise._measures.srr.variance import squared_influences
 from centerwise._results.ratios import Panel, Ratios
-from centerwise._runtime.arrays import divide
+from centerwise._runtime.arrays import Floats, Ints, divide
 from centerwise._runtime.messages import public_call
 
 _LEAST_COVERAGE = 0.9
@@ -86,41 +89,41 @@ def srr(
             min_size=min_size,
             level=level,
         )
-        records = records_of(cohort)
+        records = records_in_place(cohort)
         outcome = records.causes.select(cause)
-        study = Study.open(records, horizon, [records.adjust])
+        study = open_study(records, horizon, [records.adjust])
         report_times = study.report_times(times)
-        model = risk_model(study, records.adjust, outcome, ties)
-        repeats = has_recurrent_events(study.sample, model.event)
+        model = population_model(study, records.adjust, outcome, ties)
+        repeats = model.has_recurrent_events()
         clustered = repeats and recurrent == "overdispersed"
         measure = SRR if interval == "skewed" else replace(SRR, axis="Precision (1 / standard error)")
         panels = [_panel(study, model, time, options, clustered) for time in report_times]
         known = rate_facts(model.fit.loglik, repeats, panels[-1].dispersion)
         context = study.context(measure, [outcome], options.recorded(times=report_times), known)
-        robust = clustered_covariance(study.sample, model.blocks, model.fit) if clustered else None
-        table = coefficients(model.fit, model.design.coding, level, robust)
-        return SRRResult(context, Ratios(study.sample, panels, table, outcome.favorable))
+        robust = clustered_covariance(study.rows, model.likelihood, model.fit) if clustered else None
+        table = coefficients(model.fit, model.coding, level, robust)
+        return SRRResult(context, Ratios(study.centers, panels, table, outcome.favorable))
 
 
-def _panel(study: Study, model: RiskModel, time: float, options: SRROptions, clustered: bool) -> Panel:
+def _panel(
+    study: BaseStudy, model: PopulationModel, time: float, options: SRROptions, clustered: bool
+) -> Panel:
     end = study.follow.code_at(time)
-    parts = standardize(model, end)
-    coverage = divide(parts.covered, parts.deaths.sum(), 0.0)
+    parts, population = model.models.keep(standardize, end), model.population
+    ratio, covered, effective, observed = parts.by_center(_of_centers, study.rows)
+    coverage = divide(covered, population.deaths[population.time <= end].sum(), 0.0)
     estimated = coverage >= _LEAST_COVERAGE
-    se = np.where(estimated, standard_errors(model, parts, full=options.variance == "full"), np.nan)
+    squares = squared_influences(model, parts, study.records.late_entry, full=options.variance == "full")
+    se = np.where(estimated, divide(np.sqrt(np.maximum(squares, 0)), covered), np.nan)
     notes, large = study.notes(time, options.min_size)
     notes.add(
         ~estimated, lambda j: f"estimate withheld: at risk for only {int(100 * coverage[j])}% of all events"
     )
-    spread = dispersion(study.sample, parts.event, model.expected(end)) if clustered else None
-    effective = parts.effective if spread is None else parts.effective / spread.inflation
-    test = (
-        GammaRatio(parts.ratio, effective)
-        if options.interval == "skewed"
-        else Wald(parts.ratio, effective, se)
-    )
+    spread = dispersion(model.models.by_center(_pairs, parts, end)) if clustered else None
+    effective = effective if spread is None else effective / spread.inflation
+    test = GammaRatio(ratio, effective) if options.interval == "skewed" else Wald(ratio, effective, se)
     columns = {
-        "observed": study.count(parts.event),
+        "observed": observed,
         "se": se,
         "note": notes.texts,
         "time": time,
@@ -132,6 +135,14 @@ def _panel(study: Study, model: RiskModel, time: float, options: SRROptions, clu
         test.take(estimated),
         estimated,
         estimated & large,
-        partial(Reweighted.build, model, end),
+        partial(Reweighted.build, model.models.only(), end) if isinstance(study, Study) else None,
         dispersion=spread,
     )
+
+
+def _of_centers(parts: Standardized, rows: Rows) -> tuple[Floats, Floats, Floats, Ints]:
+    return parts.ratio, parts.covered, parts.effective, rows.marked(parts.event)
+
+
+def _pairs(model: RiskModel, parts: Standardized, end: int) -> Pairs:
+    return count_pairs(model.sample, parts.event, model.expected(end))

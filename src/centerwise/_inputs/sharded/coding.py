@@ -1,0 +1,152 @@
+"""One coding of the terms for all shards: levels, knots, fill values and scales."""
+
+import ast
+from collections.abc import Collection, Sequence
+from copy import deepcopy
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from centerwise._errors import InputError
+from centerwise._inputs.covariates import Covariates
+from centerwise._inputs.design import Coding, build_design, term_moments
+from centerwise._inputs.factors import Evaluator
+from centerwise._inputs.formula import STATEFUL, Factor, Formula
+from centerwise._inputs.labels import Labels
+from centerwise._inputs.missing_codes import codes_by_column
+from centerwise._inputs.roles import Roles
+from centerwise._inputs.sample import TableRows
+from centerwise._inputs.sharded.checks import Chosen
+from centerwise._inputs.sharded.reports import pass_on, reported
+from centerwise._inputs.sharded.table import CENTER, ROW, Header, ShardTable, stacked
+from centerwise._runtime.arrays import Floats, Ints
+from centerwise._runtime.messages import held_warnings
+from centerwise._runtime.shards import Shards
+
+# What one worker holds for each row while it learns a term from all of them.
+_BYTES_FOR_A_COLUMN, _BYTES_FOR_A_BASIS = 48, 300
+
+
+@dataclass(frozen=True)
+class UsedCells:
+    """The analysed rows' cells, and what is known of their columns."""
+
+    cells: Shards[pl.DataFrame]
+    header: Header
+    roles: Roles
+    rows: list[int]  # by shard
+    categorical: Collection[str]
+    filled: Collection[str]
+
+
+def learn_coding(formula: Formula, data: UsedCells, memory: float) -> Coding:
+    """`memory` is what one task may use."""
+    state: dict[str, Any] = {}
+    for factor in dict.fromkeys(factor for term in formula.terms for factor in term):
+        state = _learn_factor(factor, state, data, memory)
+    found = pass_on(data.cells.map(reported, _moments, data.header, data.roles, formula, state))
+    names, moments = found[0][0], np.array([own for _, own in found])
+    location, scale = _pooled(moments, np.array(data.rows) / sum(data.rows))
+    for name, spread in zip(names, scale, strict=True):
+        if not np.isfinite(spread):
+            raise InputError(f"The term {name} has values too large to use. Rescale it.")
+    return Coding(formula, state, names, location, scale)
+
+
+def shard_design(cells: pl.DataFrame, chosen: Chosen, header: Header, roles: Roles, coding: Coding) -> Floats:
+    destination = np.empty(len(chosen.order), dtype=np.int64)
+    destination[chosen.order] = np.arange(len(destination))
+    with held_warnings():
+        return build_design(coding.formula, _columns(cells, header, roles), destination, coding).z
+
+
+def _columns(cells: pl.DataFrame, header: Header, roles: Roles) -> TableRows:
+    table = ShardTable(cells, header)
+    table.declare_missing(codes_by_column(roles.missing_codes), exempt=set(roles.columns) - set(roles.events))
+    return TableRows(Covariates(table), None, _renumbered(cells[CENTER].to_numpy()))
+
+
+def _renumbered(center: Ints) -> Ints:
+    return (np.cumsum(np.bincount(center) > 0) - 1)[center]
+
+
+def _moments(
+    cells: pl.DataFrame, header: Header, roles: Roles, formula: Formula, state: dict[str, Any]
+) -> tuple[list[str], Floats]:
+    with held_warnings():  # the checks have given them
+        return term_moments(formula, _columns(cells, header, roles), state)
+
+
+def _pooled(moments: Floats, shares: Floats) -> tuple[Floats, Floats]:
+    """From (shards, 3, terms). The location is the typical value of the median row's shard."""
+    typical, means, variances = moments.transpose(1, 0, 2)
+    order, terms = np.argsort(typical, axis=0), np.arange(typical.shape[1])
+    middle = np.argmax(np.cumsum(shares[order], axis=0) >= 0.5, axis=0)
+    location = typical[order[middle, terms], terms]
+    with np.errstate(all="ignore"):
+        spread = np.sqrt(shares @ (variances + (means - shares @ means) ** 2))
+    return location, np.where(spread <= 1e-14 * np.abs(location), 0.0, spread)
+
+
+def _learn_factor(factor: Factor, state: dict[str, Any], data: UsedCells, memory: float) -> dict[str, Any]:
+    """One worker learns a factor from its own columns, by the code that learns it in memory."""
+    names = [name for name, _ in factor.columns()]
+    plain = isinstance(factor.node, ast.Name)
+    has_levels = factor.expansion == "C" or (
+        plain and factor.expansion is None and names[0] in data.categorical
+    )
+    has_basis = factor.expansion not in (None, "C")
+    calls = {ast.unparse(node.func) for node in ast.walk(factor.node) if isinstance(node, ast.Call)}
+    # center_mean looks at one center at a time, so alone it has nothing to learn.
+    scaled = calls & (set(STATEFUL) if has_levels else set(STATEFUL) - {"center_mean"})
+    filled = any(name in data.filled for name in names) and not (plain and has_levels)
+    every_row = bool(has_basis or scaled or filled)
+    if not (every_row or has_levels):
+        return state
+    needed = sum(data.rows) * (_BYTES_FOR_A_COLUMN * len(names) + _BYTES_FOR_A_BASIS * has_basis)
+    if every_row and needed > memory:
+        raise InputError(
+            f"The term {factor.text} takes its knots, scale or fill value from all {sum(data.rows):,} rows "
+            f"on one worker. That needs about {needed / 1e9:.1f} GB, and a worker has {memory / 1e9:.1f} GB "
+            "for each thread. Give the workers more memory or fewer threads, or store the term's columns "
+            "ready made."
+        )
+    columns = data.cells.keep(_cells_of, data.header, names, every_row)
+    learnt = columns.joined(reported, _learn, data.header, data.roles, factor, has_levels, state)
+    return dict(pass_on(learnt.values())[0])
+
+
+def _cells_of(cells: pl.DataFrame, header: Header, names: list[str], every_row: bool) -> pl.DataFrame:
+    table = ShardTable(cells, header)
+    own = list(dict.fromkeys(str(table.position(name)) for name in names))
+    cells = cells.select(ROW, CENTER, *own)
+    return cells if every_row else cells.unique(own, keep="first", maintain_order=True)
+
+
+class _Categories(TableRows):
+    """Columns that the shards took for categories, which their distinct values alone might not show."""
+
+    def is_categorical(self, name: str) -> bool:
+        return True
+
+    def levels(self, name: str, declared: bool) -> Labels:
+        return super().levels(name, declared=True)
+
+
+def _learn(
+    parts: Sequence[pl.DataFrame],
+    header: Header,
+    roles: Roles,
+    factor: Factor,
+    has_levels: bool,
+    state: dict[str, Any],
+) -> dict[str, Any]:
+    columns = _columns(stacked(parts), header, roles)
+    if has_levels:
+        columns = _Categories(**vars(columns))
+    evaluator = Evaluator(columns, deepcopy(state), frozen=False)
+    with held_warnings():
+        evaluator.factor(factor)
+    return evaluator.state
