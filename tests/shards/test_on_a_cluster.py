@@ -235,7 +235,7 @@ print({{each.laddr.ip for each in psutil.Process().net_connections()}})
 """
     (tmp_path / "script.py").write_text(script, encoding="utf-8")
     run = subprocess.run(
-        [sys.executable, tmp_path / "script.py"], capture_output=True, text=True, timeout=200
+        [sys.executable, tmp_path / "script.py"], capture_output=True, encoding="utf-8", timeout=200
     )
     assert run.stdout.split() == [str(len(DATA.query("status == 1 and time <= 40"))), "{'127.0.0.1'}"], (
         run.stderr

@@ -116,7 +116,7 @@ def profile(
     Examples:
         >>> import centerwise as cw
         >>> cohort = cw.simulate.waiting_list(3000, centers=10).cohort()
-        >>> result = cw.profile(cohort, horizon=365, methods=["smr", "rmst"])
+        >>> result = cw.profile(cohort, horizon=365)
         >>> result.verdicts.query("cause == 'died' and flag == 'worse'")["grade"].tolist()
         ['alarm', 'alarm']
         >>> folder = result.save("report", figures=None)

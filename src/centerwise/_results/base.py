@@ -94,7 +94,7 @@ class Result(Immutable):
             ax: The axes to draw on. The default is a new figure.
             **options: Where the plot has them: `time`, one of the fit's times; `cause`; `center`, the one to
                 draw; `centers`, those to pick out; `levels`, a funnel's limits, such as (0.95, 0.998); and
-                `patient`, a value for each covariate. The joint plot takes two `causes`, and frailty
+                `patient`, a value for each covariate. The joint plot takes two `causes`, and a patient's
                 curves a `quantity`: "incidence" or "cumulative_hazard".
 
         Returns:
