@@ -23,6 +23,7 @@ DATA = patients(n=2000, centers=13, causes=2).assign(
     # A level that only one shard has.
     group=lambda d: d.group.mask((d.center == "Ward 12") & (d.id % 3 == 0), "aa"),
     gappy=lambda d: np.sin(d.id).mask(d.id % 17 == 0),
+    gappy_band=lambda d: d.gappy.round(),
 )
 CAUSES = {"causes": [1, 2]}
 STAYS = pd.concat(
@@ -58,6 +59,8 @@ def both_ways(cluster, path, work, **roles):
 def assert_equal_results(sharded, whole):
     assert_same(sharded.centers, whole.centers, rtol=1e-9, atol=1e-12, ignore=())
     assert_same(sharded.coefficients, whole.coefficients, rtol=1e-9, atol=1e-12, ignore=())
+    if hasattr(whole, "groups"):
+        assert_same(sharded.groups, whole.groups, rtol=1e-9, atol=1e-12, ignore=())
     left, right = (pd.json_normalize(result.info).iloc[0].to_dict() for result in (sharded, whole))
     for facts in (left, right):
         facts["warnings"].sort()
@@ -76,13 +79,15 @@ def rates(cohort, horizon=40):
 def others(cohort):
     options = {"horizon": 40, "cause": 1}
     return [
-        cw.smr(cohort, **options, model="pooled"),
+        cw.smr(cohort, **options, model="pooled", by="gappy_band"),
         cw.srr(cohort, **options, ties="efron"),
+        cw.rmst(cohort, **options, censoring_horizon=60),
+        cw.risk(cohort, **options, by="entry_year"),
     ]
 
 
 CASES = {
-    "plain": (DATA, {}, lambda cohort: [*rates(cohort), *others(cohort)]),
+    "plain": (DATA, {"entry": "entry"}, lambda cohort: [*rates(cohort), *others(cohort)]),
     "learnt terms": (
         DATA,
         {
@@ -101,6 +106,7 @@ CASES = {
         },
         rates,
     ),
+    "no times": (DATA, {"time": None}, lambda cohort: [cw.risk(cohort, cause=1)]),
     "recurrent events": (STAYS, {"start": "start", "id": "id"}, rates),
 }
 
@@ -116,6 +122,7 @@ def test_results_equal_those_in_memory(cluster, tmp_path, case):
         with pytest.raises(cw.InputError, match="keeps no patient rows"):
             pair[0].reliability()
     if case == "plain":
+        assert_same(sharded[-1].curves("Ward 9"), whole[-1].curves("Ward 9"), rtol=1e-9, atol=1e-12)
         assert sharded[0]._context.terms()["group[aa]"] == whole[0]._context.terms()["group[aa]"]
 
 
@@ -168,17 +175,21 @@ def test_what_shards_cannot_hold_is_refused(cluster, tmp_path, monkeypatch):
             cohort(path, **CAUSES)
 
 
-def test_another_measure_runs_if_its_columns_fit(cluster, tmp_path, monkeypatch):
+def test_a_profile_says_what_does_not_fit_on_the_client(cluster, tmp_path, monkeypatch):
     with cluster.asked():
         sharded = cohort(folder(DATA, tmp_path), **CAUSES)
+    options = {"horizon": 40, "cause": 1, "methods": ["smr", "risk", "diagnostics"]}
     with monkeypatch.context() as patch:
         patch.setattr(records, "available_memory", lambda: 1000)
-        with pytest.raises(cw.InputError, match="cannot run on shards, and the 2,000 rows of rows need"):
-            cw.frailty(sharded, horizon=40)
-    groups = (
-        cw.smr(each, horizon=40, cause=1, by="group").groups for each in (sharded, cohort(DATA, **CAUSES))
-    )
-    assert_same(*groups)
+        with pytest.warns(
+            cw.CenterwiseWarning, match="could not run.*on shards, and the 2,000 rows of rows need"
+        ):
+            profile = cw.profile(sharded, **options)
+        profile.save(tmp_path / "out", figures=None, suppress=5)
+    whole = cw.profile(cohort(DATA, **CAUSES), **options)
+    assert list(profile.results) == ["smr", "risk"]
+    assert_same(profile.verdicts, whole.verdicts, rtol=1e-9)
+    assert_same(cw.diagnostics(sharded, horizon=40, cause=1).centers, whole.results["diagnostics"].centers)
 
 
 def test_a_dask_dataframe_and_results_that_keep_no_shards(cluster):

@@ -93,6 +93,7 @@ def analyse(
 ) -> None:
     with working() as chosen:
         from centerwise._disclosure.codes import find_center
+        from centerwise._inputs.cohort import in_memory
         from centerwise._report import outputs
 
         style, out = (
@@ -108,7 +109,7 @@ def analyse(
         say_assumed(cohort.info)
         if disclosure.only is not None:
             find_center(cohort._records.center_labels, disclosure.only)
-        result = run(cohort, chosen)
+        result = run(in_memory(cohort) if patient_lists else cohort, chosen)
         whole = result._publication(thorough=out is not None or style == "json")
         if out is None:
             shown = outputs.restricted(whole, disclosure, None, bom)

@@ -151,3 +151,8 @@ def cohort_of(records: Records | ShardedRecords) -> Cohort:
     cohort = Cohort.__new__(Cohort)
     cohort._records = records
     return cohort
+
+
+def in_memory(cohort: Cohort) -> Cohort:
+    """For work that needs the patients' rows afterwards, such as resampling."""
+    return cohort_of(records_of(cohort))

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from centerwise._errors import CenterwiseError, InputError
-from centerwise._inputs.cohort import Cohort, records_of
+from centerwise._inputs.cohort import Cohort, records_in_place
 from centerwise._inputs.records import Records
+from centerwise._inputs.sharded.records import ShardedRecords
 from centerwise._inputs.status import Outcome
 from centerwise._model import phrases
 from centerwise._model.facts import Facts
@@ -75,7 +76,7 @@ class Job:
     def _runnable(self) -> list[tuple[Method, Step]]:
         chosen, records, runnable = (
             as_list(self.options.methods) or list(steps()),
-            records_of(self.cohort),
+            records_in_place(self.cohort),
             [],
         )
         for key in chosen:
@@ -110,7 +111,7 @@ class Job:
         unfavorable = [code for outcome in outcomes if not outcome.favorable for code in outcome.codes]
         if len(outcomes) == 1 or len(unfavorable) < 2:
             return None
-        return records_of(self.cohort).causes.outcome(tuple(unfavorable))
+        return records_in_place(self.cohort).causes.outcome(tuple(unfavorable))
 
     def _tasks(
         self, method: Method, step: Step, outcomes: Sequence[Outcome], pool: Outcome | None, lead: Step | None
@@ -180,9 +181,9 @@ class Job:
 
     def _add_years(self, tasks: list[Task], lead: Step | None) -> None:
         """Each center's trend, from the primary measure if it can be split, or else the first that can."""
-        calendar = records_of(self.cohort).course.calendar
+        dated = records_in_place(self.cohort).has_years
         able = [task for task in tasks if "by" in names_in_profile(task.method)]
-        if not able or calendar is None or not calendar.has_years or self.settings["by"] in phrases.YEARS:
+        if not able or not dated or self.settings["by"] in phrases.YEARS:
             return
         step = lead if any(task.step is lead for task in able) else able[0].step
         for task in (task for task in able if task.step is step):
@@ -191,11 +192,11 @@ class Job:
             self.parts[k] = replace(self.parts[k], tables={**self.parts[k].tables, "years": years})
 
 
-def _check_needs(step: Step, records: Records) -> None:
+def _check_needs(step: Step, records: Records | ShardedRecords) -> None:
     """Refuse for reasons that follow from the columns alone."""
     if Need.TIME in step.needs and not records.roles.times:
         raise InputError("It needs each patient's length of follow-up, and this outcome has no time.")
-    if Need.ONE_ROW in step.needs and records.course.start is not None:
+    if Need.ONE_ROW in step.needs and records.late_entry:
         raise InputError(
             "It needs one row for each patient, followed from time 0, so it cannot take late entry."
         )

@@ -8,11 +8,12 @@ from typing import Any
 from centerwise._disclosure.codes import find_center
 from centerwise._disclosure.policy import Disclosure
 from centerwise._errors import InputError
-from centerwise._inputs.cohort import Cohort, cohort_of, records_of
+from centerwise._inputs.cohort import Cohort, cohort_of, records_in_place
 from centerwise._inputs.formats.source import path_of
 from centerwise._inputs.labels import label_text
 from centerwise._inputs.records import Records
-from centerwise._measures.shared.study import Study
+from centerwise._inputs.sharded.records import ShardedRecords
+from centerwise._measures.shared.study import open_study
 from centerwise._model import facts
 from centerwise._model.facts import Fact, Facts, Kind
 from centerwise._model.measure import Measure
@@ -123,28 +124,28 @@ def profile(
     """
     given = dict(locals()) | more
     with public_call(progress):
-        records = records_of(cohort) if time_unit is None else records_of(cohort).in_unit(str(time_unit))
+        records = records_in_place(cohort)
+        if time_unit is not None:
+            records = records.in_unit(str(time_unit))
         options = ProfileOptions(**{item.name: given[item.name] for item in ProfileOptions.declared()})
         settings, recorded = _passed_on(given, list(more), records)
         disclosure = Disclosure(suppress, anonymize, only, key)
         outcomes = records.causes.each() if cause is None else [records.causes.select(cause)]
-        study = Study.open(records, horizon, [records.adjust], timed=False)
+        study = open_study(records, horizon, [records.adjust], timed=False)
         if only is not None:
-            find_center(study.sample.labels, only)
+            find_center(study.centers.labels, only)
         own_labels = _flattened(labels)
         names = Facts(
             {
                 facts.LABELS: records.file_labels() | own_labels,
-                facts.COHORT: records.describe(study.sample)["cohort"],
+                facts.COHORT: study.describe()["cohort"],
             }
         )
         job = Job(cohort_of(records), options, settings, names)
         job.run(outcomes)
         recorded = options.recorded(methods=as_list(methods) or None, labels=own_labels or None) | recorded
         known: dict[Fact[Any], Any] = {
-            facts.EVENTS_BY_CAUSE: {
-                outcome_name(names, o): int(o.happened(study.follow.status).sum()) for o in outcomes
-            },
+            facts.EVENTS_BY_CAUSE: {outcome_name(names, o): study.event_count(o) for o in outcomes},
             _CAUSES_BY_TABLE: {part.name: [outcome.label for outcome in part.outcomes] for part in job.parts},
             facts.LABELS: names[facts.LABELS],
         }
@@ -163,7 +164,7 @@ def profile(
 
 
 def _passed_on(
-    given: Mapping[str, Any], further: list[str], records: Records
+    given: Mapping[str, Any], further: list[str], records: Records | ShardedRecords
 ) -> tuple[dict[str, Any], Facts]:
     """The measures' options, and the record of them."""
     declared = passed_on()

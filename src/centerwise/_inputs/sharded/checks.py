@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from centerwise._errors import InputError
+from centerwise._inputs.calendar import Calendar
 from centerwise._inputs.course import read_statuses
 from centerwise._inputs.formula import Formula
 from centerwise._inputs.labels import Labels
@@ -71,6 +72,7 @@ class Chosen:
     stop: Floats
     start: Floats | None
     status: Ints
+    calendar: Calendar | None
 
 
 @dataclass(frozen=True)
@@ -150,8 +152,9 @@ class _ShardRecords(Records):
         summary.rows, summary.present, summary.sizes = len(sample), sample.present, sample.sizes
         summary.times = distinct(stop if start is None else np.append(stop, start))
         refuse_many_times(summary.times, self.table.label)
-        if course.calendar is not None:
-            summary.entered = [course.calendar.entry[rows].min(), course.calendar.entry[rows].max()]
+        calendar = course.calendar and replace(course.calendar, entry=sample.sorted(course.calendar.entry))
+        if calendar is not None:
+            summary.entered = [calendar.entry.min(), calendar.entry.max()]
         used = np.zeros(self.table.cells.height, dtype=bool)
         used[self.table.in_input(rows)] = True
         return Chosen(
@@ -163,6 +166,7 @@ class _ShardRecords(Records):
             stop,
             start,
             sample.status,
+            calendar,
         )
 
 

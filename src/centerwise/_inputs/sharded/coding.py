@@ -20,13 +20,14 @@ from centerwise._inputs.roles import Roles
 from centerwise._inputs.sample import TableRows
 from centerwise._inputs.sharded.checks import Chosen
 from centerwise._inputs.sharded.reports import pass_on, reported
-from centerwise._inputs.sharded.table import CENTER, ROW, Header, ShardTable, stacked
+from centerwise._inputs.sharded.table import CENTER, ROW, Header, ShardTable, looked_up, stacked
 from centerwise._runtime.arrays import Floats, Ints
 from centerwise._runtime.messages import held_warnings
 from centerwise._runtime.shards import Shards
 
 # What one worker holds for each row while it learns a term from all of them.
 _BYTES_FOR_A_COLUMN, _BYTES_FOR_A_BASIS = 48, 300
+_MOST_LEVELS = 10_000
 
 
 @dataclass(frozen=True)
@@ -150,3 +151,28 @@ def _learn(
     with held_warnings():
         evaluator.factor(factor)
     return evaluator.state
+
+
+def read_levels(
+    cells: Shards[pl.DataFrame], chosen: Shards[Chosen], header: Header, roles: Roles, name: str
+) -> tuple[list[Any], Shards[Ints]]:
+    spellings = cells.keep(_cells_of, header, [name], False).joined(reported, _coded, header, roles, name)
+    values, codes = pass_on(spellings.values())[0]
+    return values, cells.keep(_codes, chosen, codes)
+
+
+def _coded(
+    parts: Sequence[pl.DataFrame], header: Header, roles: Roles, name: str
+) -> tuple[list[Any], pl.DataFrame]:
+    """The levels, and the code of each way in which one is written."""
+    cells = stacked(parts)
+    with held_warnings():
+        labels = _columns(cells, header, roles).levels(name, declared=True).used()
+    if len(labels.values) > _MOST_LEVELS:
+        raise InputError(f"Column {name!r} has {len(labels.values):,} values. Band it in a new column.")
+    column = cells.columns[-1]
+    return labels.values, cells.select(column).with_columns(code=labels.codes).unique(column)
+
+
+def _codes(cells: pl.DataFrame, chosen: Chosen, codes: pl.DataFrame) -> Ints:
+    return looked_up(cells[codes.columns[0]], codes.to_series(), codes["code"].to_numpy())[chosen.order]

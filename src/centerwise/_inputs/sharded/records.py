@@ -23,7 +23,7 @@ from centerwise._inputs.sharded.checks import (
     check_shard,
     explain_emptiness,
 )
-from centerwise._inputs.sharded.coding import UsedCells
+from centerwise._inputs.sharded.coding import UsedCells, read_levels
 from centerwise._inputs.sharded.movers import refuse_movers
 from centerwise._inputs.sharded.patterns import Patterns, account, status_table
 from centerwise._inputs.sharded.reports import Report, pass_on, reported
@@ -33,6 +33,7 @@ from centerwise._inputs.sharded.table import ROW, WEIGHT, Header, stacked
 from centerwise._inputs.status import Causes
 from centerwise._inputs.table import Table
 from centerwise._inputs.where import columns_in
+from centerwise._runtime.arrays import Ints
 from centerwise._runtime.cluster import memory_for_a_task
 from centerwise._runtime.memory import available_memory
 from centerwise._runtime.messages import announce, warn
@@ -66,7 +67,8 @@ class ShardedRecords:
         self.adjust = self.formula(roles.adjust)
         self._positions = needed_columns(self.table, roles, [self.adjust])
         self._census = take_census(client, self.table, roles, len(self._positions))
-        self._cells = self._shuffled()
+        refuse_large_center(client, self._census, len(self._positions))
+        self._cells = shuffle(client, self.table, roles, self._census, self._positions)
         self._start_afresh()
         if roles.id is not None:
             refuse_movers(client, self._cells, self._header, roles)
@@ -79,9 +81,20 @@ class ShardedRecords:
         self.late_entry = False
         self.sample([self.adjust]).design(self.adjust)
 
-    def _shuffled(self) -> Shards[pl.DataFrame]:
-        refuse_large_center(self._client, self._census, len(self._positions))
-        return shuffle(self._client, self.table, self.roles, self._census, self._positions)
+    def _fetch(self, positions: Sequence[int]) -> None:
+        """Send further columns to the shards, as a second formula may need."""
+        if new := sorted(set(positions) - set(self._positions)):
+            refuse_large_center(self._client, self._census, len(self._positions) + len(new))
+            center = self.table.position(self.roles.center)
+            more = shuffle(self._client, self.table, self.roles, self._census, [center, *new])
+            self._cells = self._cells.view(_beside, more, [str(k) for k in new])
+            self._positions = [*self._positions, *new]
+
+    def levels(self, sample: ShardedSample, name: str) -> tuple[list[Any], Shards[Ints]]:
+        """A column's values that occur, and each row's code among them; -1 is missing."""
+        self._fetch([self.table.position(name)])
+        cells = self._cells.some(sample.shards).view(used_cells, sample.chosen)
+        return read_levels(cells, sample.chosen, self._header, self.roles, name)
 
     @property
     def center_labels(self) -> list[Any]:
@@ -125,10 +138,7 @@ class ShardedRecords:
         uses = frozenset(use for formula in formulas for use in formula.columns())
         key = (uses, horizon if self.late_entry else None)
         if key not in self._samples:
-            positions = needed_columns(self.table, self.roles, formulas)
-            if not set(positions) <= set(self._positions):
-                self._positions = sorted({*positions, *self._positions})
-                self._cells = self._shuffled()
+            self._fetch(needed_columns(self.table, self.roles, formulas))
             self._samples[key] = self._checked(formulas, key[1])
         return self._samples[key][0]
 
@@ -154,7 +164,9 @@ class ShardedRecords:
             categorical={name for summary in summaries for name in summary.categorical},
             filled={name for summary in used for name in summary.filled},
         )
-        return ShardedSample(data, chosen, used, self._labels, memory_for_a_task(self._client)), losses
+        return ShardedSample(
+            data, filled, chosen, used, self._labels, memory_for_a_task(self._client)
+        ), losses
 
     def _judge_input(self, reports: Sequence[Report[Any]], summaries: Sequence[Summary]) -> None:
         """Finish the checks that no shard can make alone."""
@@ -230,6 +242,10 @@ def _agreed(summaries: Sequence[Summary], label: str) -> tuple[Reading, dict[str
             "them as dates and numbers, and give time_unit (--time-unit)."
         )
     return readings.pop(), dict(list(assumed))
+
+
+def _beside(cells: pl.DataFrame, more: pl.DataFrame, names: list[str]) -> pl.DataFrame:
+    return cells.hstack(more.select(names))
 
 
 def _findings(checked: Checked) -> tuple[Report[Any], Summary]:

@@ -38,17 +38,18 @@ class Centers(Roster):
 
 
 class ShardedSample:
-    """Only shards that have rows take part. `labels` has each center that a shard saw, by its census code."""
+    """Only the `shards` that have rows take part. `labels` has every center, by its census code."""
 
     def __init__(
         self,
         data: UsedCells,
+        shards: list[int],
         chosen: Shards[Chosen],
         summaries: Sequence[Summary],
         labels: dict[int, Any],
         memory: float,
     ) -> None:
-        self._data, self.chosen, self._memory = data, chosen, memory
+        self._data, self.shards, self.chosen, self._memory = data, shards, chosen, memory
         self._codes = np.concatenate([summary.present for summary in summaries])
         sizes = np.concatenate([summary.sizes for summary in summaries])
         present = np.searchsorted(list(labels), self._codes)

@@ -15,7 +15,7 @@ from centerwise._inputs.formats.partitioned import Partitioned, columns_of
 from centerwise._inputs.labels import Labels, label_text
 from centerwise._inputs.missing_codes import codes_by_column
 from centerwise._inputs.roles import Roles
-from centerwise._inputs.sharded.table import CENTER, ROW, WEIGHT, Header, stacked, table_of_counts
+from centerwise._inputs.sharded.table import CENTER, ROW, WEIGHT, Header, looked_up, stacked, table_of_counts
 from centerwise._inputs.table import Table
 from centerwise._runtime.arrays import Ints
 from centerwise._runtime.cluster import memory_for_a_task
@@ -38,7 +38,7 @@ class Census:
     centers: Labels
     sizes: Ints  # rows by center
     piece_rows: list[int]
-    columns: int  # the width for which the input was cut into pieces
+    columns: int  # the width for which the input is cut into pieces and shards
 
     @property
     def rows(self) -> int:
@@ -85,7 +85,7 @@ def shuffle(
     from dask.delayed import delayed
 
     before = np.cumsum(census.sizes) - census.sizes
-    _, shard_of = np.unique(before * bytes_for_a_row(len(positions)) // _SHARD_BYTES, return_inverse=True)
+    _, shard_of = np.unique(before * bytes_for_a_row(census.columns) // _SHARD_BYTES, return_inverse=True)
     # Rows without a center have the code -1, and go to the first shard to be counted.
     routes = _Routes(
         str(table.position(roles.center)), census.cells, census.centers.codes, np.append(shard_of, 0)
@@ -158,13 +158,9 @@ def _count_centers(piece: pl.DataFrame) -> pl.DataFrame:
 
 
 def _pack_by_center(piece: pl.DataFrame, first: int, routes: _Routes) -> pd.DataFrame:
-    spellings = pl.DataFrame({routes.column: routes.cells, CENTER: routes.codes})
-    cells = piece.select(pl.col(routes.column).cast(routes.cells.dtype))
-    center = cells.join(spellings, on=routes.column, how="left", nulls_equal=True, maintain_order="left")[
-        CENTER
-    ]
+    center = looked_up(piece[routes.column], routes.cells, routes.codes)
     rows = pl.Series(ROW, np.arange(first, first + piece.height))
-    return _packets(piece.with_columns(rows, center), routes.shard_of[center.to_numpy()], first)
+    return _packets(piece.with_columns(rows, pl.Series(CENTER, center)), routes.shard_of[center], first)
 
 
 def _pack_by_id(ids: pl.DataFrame, count: int) -> pd.DataFrame:

@@ -73,3 +73,12 @@ def table_of_counts(cells: pl.DataFrame, header: Header) -> Table:
 
 def stacked(frames: Sequence[pl.DataFrame]) -> pl.DataFrame:
     return pl.concat(frames, how="vertical_relaxed", rechunk=True)
+
+
+def looked_up(cells: pl.Series, known: pl.Series, codes: Ints) -> Ints:
+    """The code of each cell, all of which are among the `known` ones."""
+    table = pl.DataFrame({"cell": known, "code": codes})
+    wanted = cells.cast(known.dtype).to_frame("cell")
+    return wanted.join(table, on="cell", how="left", nulls_equal=True, maintain_order="left")[
+        "code"
+    ].to_numpy()

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from centerwise._inference.flags import NOT_ASSESSED
-from centerwise._inputs.cohort import Cohort
+from centerwise._inputs.cohort import Cohort, in_memory
 from centerwise._measures.compare.measure import COMPARISON, FLAGS, against
 from centerwise._measures.compare.method import CompareOptions
 from centerwise._measures.smr.fit import smr
@@ -91,6 +91,7 @@ def compare(
             level=level,
             seed=seed,
         )
+        cohort = in_memory(cohort)
         shared: dict[str, Any] = {
             "horizon": horizon,
             "cause": cause,

@@ -4,6 +4,7 @@ from typing import Any
 
 from centerwise._inputs.cohort import Cohort
 from centerwise._inputs.records import Records
+from centerwise._inputs.sharded.records import ShardedRecords
 from centerwise._measures.frailty.fit import check_model, frailty
 from centerwise._measures.frailty.method import ExcessOptions
 from centerwise._measures.frailty.result import FrailtyResult
@@ -28,5 +29,5 @@ def step(cohort: Cohort, center_weights: str = "equal", **settings: Any) -> dict
     return {"": fitted, "_excess": fitted.excess_incidence(center_weights=center_weights)}
 
 
-def obstacle(records: Records) -> None:
+def obstacle(records: Records | ShardedRecords) -> None:
     check_model(len(records.causes.values), "gamma", "correlated", "model")

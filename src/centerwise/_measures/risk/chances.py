@@ -2,15 +2,18 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
+from operator import methodcaller
 from typing import NamedTuple
 
 import numpy as np
 
 from centerwise._cox.likelihood import stratum_blocks
+from centerwise._inputs.followup import FollowUp
 from centerwise._measures.risk.incidence import Incidence
 from centerwise._measures.risk.observed import OwnCurves
-from centerwise._runtime.arrays import Flags, Floats, Ints, group_sum
+from centerwise._runtime.arrays import Flags, Floats, Ints, divide, group_sum
 from centerwise._runtime.messages import track
+from centerwise._runtime.shards import Shards
 from centerwise._runtime.threads import gather, stream
 
 # Few enough rows to a block that its centers' tables stay in cache.
@@ -39,8 +42,10 @@ class Binary:
     def regrouped(self, rows: Ints, bounds: Ints) -> "Binary":
         return Binary(bounds, self.event[rows], self.chance[rows])
 
-    def overall_risk(self, end: int) -> float:
-        return float(self.event.mean())
+    def exits(self, codes: int) -> tuple[Ints, Ints, Ints]:
+        """As if everybody left at one time."""
+        events = np.array([self.event.sum()])
+        return np.array([len(self.event)]), events, events
 
     def at(self, end: int) -> Chances:
         starts, sizes = self.bounds[:-1], np.diff(self.bounds)
@@ -85,13 +90,13 @@ class Followed:
     def own_curves(self) -> OwnCurves:
         return OwnCurves.build(self.bounds, self.exit, self.event, self.censored)
 
-    def overall_risk(self, end: int) -> float:
-        """The Aalen–Johansen estimate of all patients together."""
-        leaving = np.bincount(self.exit)
-        at_risk = np.cumsum(leaving[::-1])[::-1]
-        hazard, of_any = (np.bincount(self.exit, rows) / at_risk for rows in (self.event, ~self.censored))
-        alive = np.append(1.0, np.cumprod(1 - of_any)[:-1])
-        return float((alive * hazard)[: end + 1].sum())
+    def exits(self, codes: int) -> tuple[Ints, Ints, Ints]:
+        """By time code: how many leave, how many with the event, and how many with any."""
+        leaving, events, of_any = (
+            np.bincount(exit, minlength=codes)
+            for exit in (self.exit, self.exit[self.event], self.exit[~self.censored])
+        )
+        return leaving, events, of_any
 
     def at(self, end: int) -> Chances:
         blocks = self.blocks()
@@ -104,6 +109,15 @@ class Followed:
         parts = gather(lambda block: _curves(block, codes), self.blocks(), _ROW_WIDTH * len(self.exit))
         observed, variance, expected = (np.concatenate(column) for column in zip(*parts, strict=True))
         return observed, variance, expected
+
+
+def overall_risk(patients: Shards[Binary | Followed], follow: FollowUp, end: int) -> float:
+    """The Aalen–Johansen estimate of all patients together."""
+    leaving, events, any_events = patients.total(methodcaller("exits", follow.end + 1))
+    at_risk = np.cumsum(leaving[::-1])[::-1]
+    hazard, of_any = divide(events, at_risk, 0.0), divide(any_events, at_risk, 0.0)
+    alive = np.append(1.0, np.cumprod(1 - of_any)[:-1])
+    return float((alive * hazard)[: end + 1].sum())
 
 
 def _chances(block: Followed, end: int) -> Chances:

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from centerwise._errors import InputError
-from centerwise._inputs.cohort import Cohort, records_of
+from centerwise._inputs.cohort import Cohort, records_in_place, records_of
 from centerwise._inputs.followup import FollowUp
+from centerwise._inputs.sample import Rows
 from centerwise._inputs.status import Outcome
+from centerwise._measures.risk.chances import Binary, Followed
 from centerwise._measures.risk.measure import FOLLOW_UP, RISK
 from centerwise._measures.risk.method import FollowUpOptions, RiskOptions
 from centerwise._measures.risk.models import Modelled, binary_model, competing, cox_models
@@ -18,10 +20,11 @@ from centerwise._measures.risk.panels import RiskPanel, Units, risk_groups, risk
 from centerwise._measures.risk.result import RiskRatios, RiskResult
 from centerwise._measures.shared.counts import patient_table
 from centerwise._measures.shared.groups import Groups, read_groups
-from centerwise._measures.shared.study import Study, refuse_several_rows
+from centerwise._measures.shared.study import BaseStudy, Study, open_study, refuse_several_rows
 from centerwise._model import facts
 from centerwise._runtime.arrays import Flags
 from centerwise._runtime.messages import public_call
+from centerwise._runtime.shards import Shards
 
 LOST = Outcome(codes=(0,), causes=("lost to follow-up",), favorable=False)
 
@@ -80,10 +83,10 @@ def risk(
             min_completeness=min_completeness,
             level=level,
         )
-        records = records_of(cohort)
+        records = records_in_place(cohort)
         refuse_several_rows(records, "risk")
         outcome = records.causes.select(cause)
-        study = Study.open(records, horizon, [records.adjust], timed=False)
+        study = open_study(records, horizon, [records.adjust], timed=False)
         if times is not None and not study.timed:
             raise InputError("The cohort has no time (time=..., --time), so there are no times to report at.")
         report_times = study.report_times(times) if study.timed else None
@@ -172,33 +175,38 @@ def lost_to_follow_up(follow: FollowUp) -> Flags:
 
 
 def _ratios(
-    study: Study,
+    study: BaseStudy,
     found: Modelled,
     groups: Groups | None,
     times: Sequence[float] | None,
     options: RiskOptions,
     outcome: Outcome,
 ) -> RiskRatios:
-    sample, follow = study.sample, study.follow
-    moments: Sequence[float | None] = [None] if times is None else times
+    def panels_of(units: Shards[Units]) -> list[RiskPanel]:
+        every: Sequence[float | None] = [None] if times is None else times
+        return [risk_panel(units, study.follow, time, options) for time in every]
 
-    def panels_of(units: Units) -> list[RiskPanel]:
-        return [risk_panel(units, follow, time, options) for time in moments]
-
-    everywhere = np.ones(sample.count, dtype=bool)
-    centers = Units(found.patients, everywhere, follow.times[follow.exit], lost_to_follow_up(follow))
-    panels, by_group = panels_of(centers), None
+    centers = found.patients.view(_centers, study.rows, study.followed())
+    panels, by_group, patients = panels_of(centers), None, None
     if groups is not None:
-        by_group = partial(
-            risk_groups, sample, groups.labels, panels_of(centers.split(groups)), outcome.favorable
-        )
+        of_groups = panels_of(centers.view(Units.split, study.rows, groups.codes, len(groups.labels)))
+        by_group = partial(risk_groups, study.centers, groups.labels, of_groups, outcome.favorable)
+    if isinstance(study, Study):
+        chances = panels[-1].chances.only()
+        patients = partial(patient_table, study, chances.event, chances.seen)
     return RiskRatios(
-        sample,
+        study.centers,
         panels,
         found.coefficients,
         outcome.favorable,
         groups=by_group,
-        patients=partial(patient_table, study, panels[-1].chances.event, panels[-1].chances.seen),
-        modelled=found.patients,
-        follow=follow,
+        patients=patients,
+        rows=study.rows,
+        modelled=found.patients if study.timed else None,
+        follow=study.follow,
     )
+
+
+def _centers(patients: Binary | Followed, rows: Rows, follow: FollowUp) -> Units:
+    everywhere = np.ones(rows.count, dtype=bool)
+    return Units(patients, everywhere, follow.times[follow.exit], lost_to_follow_up(follow), rows.first)

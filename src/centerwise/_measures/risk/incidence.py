@@ -13,6 +13,7 @@ from numpy.polynomial import chebyshev
 
 from centerwise._runtime.arrays import Flags, Floats, Ints, distinct
 from centerwise._runtime.jit import kernel
+from centerwise._runtime.shards import Shards, end_to_end
 from centerwise._runtime.threads import chunks, gather
 
 if TYPE_CHECKING:
@@ -106,13 +107,19 @@ class Incidence:
     series: _Series | None
 
     @classmethod
-    def build(cls, baselines: Baselines, eta: Floats) -> "Incidence":
-        typical = np.median(eta[:: len(eta) // 1000 + 1], axis=0)
-        low = np.maximum([column.min() for column in eta.T], typical - _REACH) - 1e-6
-        high = np.minimum([column.max() for column in eta.T], typical + _REACH) + 1e-6
+    def build(cls, baselines: Baselines, eta: Shards[Floats]) -> Shards["Incidence"]:
+        rows = eta.total(len)
+        return eta.keep(_outline, rows // 1000 + 1).joined(cls._covering, baselines, rows)
+
+    @classmethod
+    def _covering(cls, outlines: list[tuple[Floats, Floats]], baselines: Baselines, rows: int) -> "Incidence":
+        some, extremes = end_to_end(outlines)
+        typical = np.median(some, axis=0)
+        low = np.maximum(extremes.min(axis=0), typical - _REACH) - 1e-6
+        high = np.minimum(extremes.max(axis=0), typical + _REACH) + 1e-6
         # Enough for errors of about 1e-10.
         degrees = np.ceil(8 + 3 * (high - low)).astype(np.int64)
-        if len(degrees) > 2 or len(eta) < degrees.prod():
+        if len(degrees) > 2 or rows < degrees.prod():
             return cls(baselines, None)
         return cls(baselines, _Series.build(baselines, low, high, degrees))
 
@@ -145,6 +152,11 @@ class Incidence:
         rows = np.flatnonzero(chosen)
         for part in chunks(len(rows), _DIRECT_ROWS):
             yield rows[part], self.baselines.curves(eta[rows[part]])
+
+
+def _outline(eta: Floats, step: int) -> tuple[Floats, Floats]:
+    """Some of the rows, and each cause's extremes."""
+    return eta[::step].copy(), np.array([[column.min(), column.max()] for column in eta.T]).T
 
 
 @kernel

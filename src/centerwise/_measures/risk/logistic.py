@@ -1,6 +1,6 @@
 """Each patient's chance of an outcome that has no time, from a logistic model."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -11,9 +11,11 @@ from centerwise._cox.gram import gram
 from centerwise._cox.likelihood import Derivatives, stratum_blocks
 from centerwise._cox.newton import CoxFit, maximise
 from centerwise._cox.risksets import sum_rows
-from centerwise._inputs.design import Design
+from centerwise._inputs.design import Coding
+from centerwise._inputs.sample import Rows
 from centerwise._measures.risk.counts import LARGEST_LOG_ODDS, Counts
 from centerwise._runtime.arrays import Flags, Floats, Ints, divide
+from centerwise._runtime.shards import Shards
 from centerwise._runtime.threads import gather
 
 
@@ -35,8 +37,8 @@ class LogisticModel:
     """`fit` leaves out the intercepts."""
 
     fit: CoxFit
-    eta: Floats
-    chances: Floats
+    eta: Shards[Floats]
+    chances: Shards[Floats]
 
 
 def _terms(eta: Floats, event: Floats) -> tuple[Floats, Floats, Floats]:
@@ -82,34 +84,36 @@ def _with_one_intercept(block: _Block, parameters: Floats) -> Derivatives:
     return Derivatives(float(loglik.sum()), score, information, information.diagonal().copy())
 
 
-def _fit(
-    terms: Callable[[_Block, Floats], Derivatives],
-    blocks: Sequence[_Block],
-    start: Floats,
-    pinned: Collection[int],
-) -> CoxFit:
-    size = sum(block.z.size + len(block.z) for block in blocks)
+_Terms = Callable[[_Block, Floats], Derivatives]
 
+
+def _evaluate(blocks: Sequence[_Block], terms: _Terms, beta: Floats) -> Derivatives:
+    size = sum(block.z.size + len(block.z) for block in blocks)
+    parts = gather(lambda block: terms(block, beta), blocks, size)
+    loglik, score, information, square = (np.sum(values, axis=0) for values in zip(*parts, strict=True))
+    return Derivatives(float(loglik), score, information, square)
+
+
+def _fit(terms: _Terms, blocks: Shards[list[_Block]], start: Floats, pinned: Collection[int]) -> CoxFit:
     def evaluate(beta: Floats) -> Derivatives:
-        parts = gather(lambda block: terms(block, beta), blocks, size)
-        loglik, score, information, square = (np.sum(values, axis=0) for values in zip(*parts, strict=True))
-        return Derivatives(float(loglik), score, information, square)
+        return blocks.total(_evaluate, terms, beta)
 
     return maximise(evaluate, start, evaluate(start), pinned, "logistic")
 
 
-def _start(blocks: Sequence[_Block], pinned: Mapping[int, float]) -> Floats:
-    beta = np.zeros(blocks[0].z.shape[1])
-    beta[list(pinned)] = list(pinned.values())
-    return beta
+def _totals(blocks: Sequence[_Block], beta: Floats) -> tuple[int, float, float]:
+    """Of the rows, the events and the linear predictors."""
+    return (
+        sum(len(block.event) for block in blocks),
+        sum(block.event.sum() for block in blocks),
+        sum(block.predictor(beta).sum() for block in blocks),
+    )
 
 
-def _fit_pooled(blocks: Sequence[_Block], pinned: Mapping[int, float]) -> tuple[float, CoxFit]:
+def _fit_pooled(blocks: Shards[list[_Block]], beta: Floats, pinned: Collection[int]) -> tuple[float, CoxFit]:
     """The intercept, and the fit without it."""
-    rows = sum(len(block.event) for block in blocks)
-    share = sum(block.event.sum() for block in blocks) / rows
-    beta = _start(blocks, pinned)
-    intercept = special.logit(share) - sum(block.predictor(beta).sum() for block in blocks) / rows
+    rows, events, predictors = blocks.total(_totals, beta)
+    intercept = special.logit(events / rows) - predictors / rows
     fit = _fit(_with_one_intercept, blocks, np.append(intercept, beta), [k + 1 for k in pinned])
     return float(fit.beta[0]), replace(
         fit,
@@ -120,22 +124,47 @@ def _fit_pooled(blocks: Sequence[_Block], pinned: Mapping[int, float]) -> tuple[
     )
 
 
-def fit_logistic(design: Design, event: Flags, bounds: Ints, pooled: bool) -> LogisticModel:
-    """Rows are sorted by center. Some must have the event, and some not."""
-    blocks, pinned = [], design.coding.pinned
-    for centers in stratum_blocks(bounds, design.z.shape[1]):
-        own = bounds[centers.start : centers.stop + 1]
-        rows = slice(own[0], own[-1])
-        blocks.append(_Block(own - own[0], design.z[rows], np.zeros(own[-1] - own[0]), event[rows] * 1.0))
+def fit_logistic(
+    coding: Coding, z: Shards[Floats], event: Shards[Flags], rows: Shards[Rows], pooled: bool
+) -> LogisticModel:
+    """Some rows must have the event, and some not."""
+    blocks, pinned, start = z.view(_blocks, event, rows), coding.pinned, np.zeros(len(coding.names))
+    start[list(pinned)] = list(pinned.values())
     if pooled:
-        intercept, fit = _fit_pooled(blocks, pinned)
+        intercept, fit = _fit_pooled(blocks, start, pinned)
     else:
-        fit = _fit(_within_centers, blocks, _start(blocks, pinned), pinned)
-    predictors = gather(partial(_Block.predictor, beta=fit.beta), blocks, design.z.size)
+        fit = _fit(_within_centers, blocks, start, pinned)
+    eta = blocks.keep(_predictors, fit.beta)
     if not pooled:
-        pairs = zip(blocks, predictors, strict=True)
-        intercept, _ = _fit_pooled(
-            [replace(b, z=np.empty((len(eta), 0)), offset=eta) for b, eta in pairs], {}
-        )
-    eta = np.concatenate(predictors)
-    return LogisticModel(fit, eta, special.expit(intercept + eta))
+        intercept, _ = _fit_pooled(eta.view(_offset_blocks, event, rows, len(start)), np.zeros(0), ())
+    return LogisticModel(fit, eta, eta.keep(_chances, intercept))
+
+
+def _spans(rows: Rows, width: int) -> Iterator[tuple[Ints, slice]]:
+    for centers in stratum_blocks(rows.bounds, width):
+        own = rows.bounds[centers.start : centers.stop + 1]
+        yield own - own[0], slice(own[0], own[-1])
+
+
+def _blocks(z: Floats, event: Flags, rows: Rows) -> list[_Block]:
+    return [
+        _Block(bounds, z[own], np.zeros(bounds[-1]), event[own] * 1.0)
+        for bounds, own in _spans(rows, z.shape[1])
+    ]
+
+
+def _offset_blocks(eta: Floats, event: Flags, rows: Rows, width: int) -> list[_Block]:
+    return [
+        _Block(bounds, np.empty((bounds[-1], 0)), eta[own], event[own] * 1.0)
+        for bounds, own in _spans(rows, width)
+    ]
+
+
+def _predictors(blocks: Sequence[_Block], beta: Floats) -> Floats:
+    size = sum(block.z.size for block in blocks)
+    return np.concatenate(gather(partial(_Block.predictor, beta=beta), blocks, size))
+
+
+def _chances(eta: Floats, intercept: float) -> Floats:
+    chances: Floats = special.expit(intercept + eta)
+    return chances

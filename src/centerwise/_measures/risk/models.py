@@ -7,59 +7,77 @@ import numpy as np
 import pandas as pd
 
 from centerwise._errors import InputError
+from centerwise._inputs.followup import FollowUp
+from centerwise._inputs.sample import Rows
 from centerwise._inputs.status import Outcome
 from centerwise._measures.risk.chances import Binary, Followed
 from centerwise._measures.risk.incidence import Baselines, Incidence
 from centerwise._measures.risk.logistic import fit_logistic
-from centerwise._measures.shared.riskmodel import risk_model, warn_of_outliers
-from centerwise._measures.shared.study import Study, coefficients
+from centerwise._measures.shared.population import population_model
+from centerwise._measures.shared.riskmodel import warn_of_outliers_in
+from centerwise._measures.shared.study import BaseStudy, coefficients
+from centerwise._runtime.arrays import Flags, Floats
+from centerwise._runtime.shards import Shards
 
 
 @dataclass(frozen=True)
 class Modelled:
-    patients: Binary | Followed
+    patients: Shards[Binary | Followed]
     coefficients: pd.DataFrame
 
 
-def binary_model(study: Study, outcome: Outcome, pooled: bool, level: float) -> Modelled:
-    sample, event = study.sample, study.events(outcome)
-    if event.all():
+def binary_model(study: BaseStudy, outcome: Outcome, pooled: bool, level: float) -> Modelled:
+    study.require_events(outcome)
+    if study.event_count(outcome) == study.rows.total(len):
         raise InputError(
             f"Every patient in {study.records.table.label} has the event, so centers cannot be compared."
         )
-    design = sample.design(study.records.adjust)
-    model = sample.remember(
+    (coding, z), event = study.design(study.records.adjust), study.followed().view(_happened, outcome)
+    model = study.remember(
         ("logistic model", study.records.adjust, outcome.codes, pooled),
-        lambda: fit_logistic(design, event, sample.bounds, pooled),
+        lambda: fit_logistic(coding, z, event, study.rows, pooled),
     )
-    study.record_fit("logistic model", model.fit, design.coding.names, "sample" if pooled else "center")
-    warn_of_outliers(sample, model.eta, model.fit)
-    return Modelled(
-        Binary(sample.bounds, event, model.chances), coefficients(model.fit, design.coding, level)
-    )
+    study.record_fit("logistic model", model.fit, coding.names, "sample" if pooled else "center")
+    warn_of_outliers_in(model.eta, model.fit, study.where)
+    return Modelled(study.rows.view(_binary, event, model.chances), coefficients(model.fit, coding, level))
 
 
 def cox_models(
-    study: Study, outcomes: Sequence[Outcome], times: Sequence[float], pooled: bool, level: float
+    study: BaseStudy, outcomes: Sequence[Outcome], times: Sequence[float], pooled: bool, level: float
 ) -> Modelled:
     """The first outcome is the chosen one, and the others compete. Any other status censors."""
-    sample, follow = study.sample, study.follow
-    models = [risk_model(study, study.records.adjust, outcome, pooled=pooled) for outcome in outcomes]
+    follow = study.follow
+    models = [population_model(study, study.records.adjust, outcome, pooled=pooled) for outcome in outcomes]
     jumps, events = np.zeros((follow.end + 1, len(models))), np.zeros(follow.end + 1)
-    for k, model in enumerate(models):
-        jumps[model.population.time, k] = model.deaths / model.s0
-        events[model.population.time] += model.deaths
-    eta = np.column_stack([model.eta for model in models])
+    for k, population in enumerate(model.population for model in models):
+        jumps[population.time, k] = population.deaths / population.s0
+        events[population.time] += population.deaths
+    eta = study.rows.keep(_side_by_side, *(model.eta for model in models))
     baselines = Baselines.build(jumps, events, np.array([follow.code_at(time) for time in times]))
-    censored = ~np.logical_or.reduce([model.event for model in models])
-    chosen = models[0]
-    return Modelled(
-        Followed(sample.bounds, follow.exit, chosen.event, censored, eta, Incidence.build(baselines, eta)),
-        coefficients(chosen.fit, chosen.design.coding, level),
-    )
+    patients = study.rows.view(_followed, study.followed(), outcomes, eta, Incidence.build(baselines, eta))
+    return Modelled(patients, coefficients(models[0].fit, models[0].coding, level))
 
 
-def competing(study: Study, outcome: Outcome) -> list[Outcome]:
+def competing(study: BaseStudy, outcome: Outcome) -> list[Outcome]:
     """The other causes. One without events up to the horizon has no hazard, and needs no model."""
     others = [other for other in study.records.causes.each() if other.codes[0] not in outcome.codes]
-    return [other for other in others if other.happened(study.follow.status).any()]
+    return [other for other in others if study.event_count(other)]
+
+
+def _happened(follow: FollowUp, outcome: Outcome) -> Flags:
+    return outcome.happened(follow.status)
+
+
+def _binary(rows: Rows, event: Flags, chances: Floats) -> Binary:
+    return Binary(rows.bounds, event, chances)
+
+
+def _side_by_side(rows: Rows, *columns: Floats) -> Floats:
+    return np.column_stack(columns)
+
+
+def _followed(
+    rows: Rows, follow: FollowUp, outcomes: Sequence[Outcome], eta: Floats, incidence: Incidence
+) -> Followed:
+    events = [outcome.happened(follow.status) for outcome in outcomes]
+    return Followed(rows.bounds, follow.exit, events[0], ~np.logical_or.reduce(events), eta, incidence)

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
-from typing import Any
+from operator import attrgetter, methodcaller
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,16 +13,17 @@ import pandas as pd
 from centerwise._inference.bootstrap import RatioOfSums
 from centerwise._inference.flags import Rule, Verdict, critical_z
 from centerwise._inputs.followup import FollowUp
-from centerwise._inputs.sample import Sample
-from centerwise._measures.risk.chances import Binary, Chances, Followed
+from centerwise._inputs.sample import Roster, Rows
+from centerwise._measures.risk.chances import Binary, Chances, Followed, overall_risk
 from centerwise._measures.risk.counts import Counts
 from centerwise._measures.risk.method import RiskOptions
 from centerwise._measures.risk.observed import log_log_interval
-from centerwise._measures.risk.tests import BlockTest, MidP, Normal, RiskTest
-from centerwise._measures.shared.groups import Groups, group_table
+from centerwise._measures.risk.tests import Blocks, BlockTest, MidP, Normal, RiskTest
+from centerwise._measures.shared.groups import group_table
 from centerwise._results.ratios import Panel
 from centerwise._results.tables import Notes
 from centerwise._runtime.arrays import Flags, Floats, Ints, divide, sort_by
+from centerwise._runtime.shards import Shards
 
 # With fewer expected events, z is too coarse for the grouped empirical null.
 _LEAST_EXPECTED = 3
@@ -31,7 +33,7 @@ _BLOCK_ROWS = 131_072
 
 @dataclass(frozen=True, kw_only=True)
 class RiskPanel(Panel):
-    chances: Chances
+    chances: Shards[Chances]
     observed_variance: Floats
     overall_risk: float
 
@@ -60,12 +62,14 @@ class Units:
     occupied: Flags
     followed_to: Floats
     lost: Flags
+    first: int = 0  # how many units earlier shards have
 
-    def split(self, groups: Groups) -> "Units":
+    def split(self, rows: Rows, group: Ints, count: int) -> "Units":
         """Each group gets a censoring curve of its own: the latest year has had less time."""
-        order, sizes = sort_by(groups.cell, groups.cells), np.bincount(groups.cell, minlength=groups.cells)
+        cell, cells = rows.center * count + group, rows.count * count
+        order, sizes = sort_by(cell, cells), np.bincount(cell, minlength=cells)
         patients = self.patients.regrouped(order, np.append(0, np.cumsum(sizes[sizes > 0])))
-        return Units(patients, sizes > 0, self.followed_to[order], self.lost[order])
+        return Units(patients, sizes > 0, self.followed_to[order], self.lost[order], self.first * count)
 
     def spread(self, values: Any, empty: float = np.nan) -> Any:
         out = np.full(len(self.occupied), empty, dtype=np.result_type(values, empty))
@@ -77,30 +81,67 @@ class Units:
         return self.spread(np.add.reduceat(by_row, self.patients.bounds[:-1], dtype=kind), 0)
 
 
-def risk_panel(units: Units, follow: FollowUp, time: float | None, options: RiskOptions) -> RiskPanel:
-    end = follow.end if time is None else follow.code_at(time)
-    found, bounds = units.patients.at(end), units.patients.bounds
-    n, observed = units.spread(np.diff(bounds), 0), units.total(found.event)
-    expected, variance = units.total(found.seen), units.total(found.seen * (1 - found.seen))
-    # Codes alone cannot tell a patient who was followed to this time from one who left just before it.
-    before = units.followed_to < (time or 0) - follow.tie * follow.horizon
-    completeness = 1 - divide(units.total(units.lost & before), n)
+class _Totals(NamedTuple):
+    """By unit."""
+
+    occupied: Flags
+    n: Ints
+    observed: Ints
+    expected: Floats
+    variance: Floats
+    lost: Ints
+    short: Ints
+    longest: Floats
+    observed_risk: Floats
+    observed_variance: Floats
+    expected_risk: Floats
+
+
+def _totals(units: Units, found: Chances, until: float) -> _Totals:
+    before, bounds = units.followed_to < until, units.patients.bounds
     last = bounds[1:] - 1
-    short = units.spread((found.unknown & before[last]).astype(np.int64), 0)
-    longest = units.spread(units.followed_to[last])
+    return _Totals(
+        occupied=units.occupied,
+        n=units.spread(np.diff(bounds), 0),
+        observed=units.total(found.event),
+        expected=units.total(found.seen),
+        variance=units.total(found.seen * (1 - found.seen)),
+        lost=units.total(units.lost & before),
+        short=units.spread((found.unknown & before[last]).astype(np.int64), 0),
+        longest=units.spread(units.followed_to[last]),
+        observed_risk=units.spread(found.observed_risk),
+        observed_variance=units.spread(found.observed_variance),
+        expected_risk=units.spread(found.expected_risk),
+    )
+
+
+def _by_row(units: Shards[Units], chances: Shards[Chances]) -> RatioOfSums:
+    found = chances.only()
+    return RatioOfSums(1.0 * found.event, found.seen, units.only().patients.bounds)
+
+
+def risk_panel(units: Shards[Units], follow: FollowUp, time: float | None, options: RiskOptions) -> RiskPanel:
+    end = follow.end if time is None else follow.code_at(time)
+    patients = units.view(attrgetter("patients"))
+    found = patients.keep(methodcaller("at", end))
+    # Codes alone cannot tell a patient who was followed to this time from one who left just before it.
+    totals = units.by_center(_totals, found, (time or 0) - follow.tie * follow.horizon)
+    n, observed, expected, variance = totals.n, totals.observed, totals.expected, totals.variance
+    completeness, short, longest = 1 - divide(totals.lost, n), totals.short, totals.longest
 
     notes, eligible = _eligibility(n, expected, completeness, options)
     estimated = variance > 0
     notes.add(short > 0, lambda j: f"follow-up ends at {longest[j]:.4g}, short of {time:g}")
     notes.add(expected == 0, "nobody at risk when any event happened")
     notes.add((expected > 0) & ~estimated, "the model leaves no doubt about any patient's outcome")
-    share = float(found.event.mean())
+    share = float(observed.sum() / n.sum())
     test = RiskTest(
         estimate=divide(observed, expected),
         size=divide(expected**2, variance),
         expected=expected,
-        place=np.cumsum(units.occupied) - 1,
-        blocks=_block_tests(found, bounds, options.test),
+        place=np.arange(len(n)),
+        blocks=units.keep(_block_tests, found, options.test),
+        occupied=totals.occupied,
         odds_against=(1 - share) / share if 0 < share < 1 else 1.0,
     )
     columns = {
@@ -113,8 +154,8 @@ def risk_panel(units: Units, follow: FollowUp, time: float | None, options: Risk
         "variance": variance,
         "completeness": completeness,
         "short_follow_up": short,
-        "observed_risk": units.spread(found.observed_risk),
-        "expected_risk": units.spread(found.expected_risk),
+        "observed_risk": totals.observed_risk,
+        "expected_risk": totals.expected_risk,
     }
     return RiskPanel(
         time,
@@ -122,12 +163,12 @@ def risk_panel(units: Units, follow: FollowUp, time: float | None, options: Risk
         test.take(estimated),
         estimated,
         estimated & eligible,
-        lambda: RatioOfSums(1.0 * found.event, found.seen, bounds),
+        partial(_by_row, units, found),
         drift=_drift(observed, expected, variance),
         least_size=_LEAST_EXPECTED,
         chances=found,
-        observed_variance=units.spread(found.observed_variance),
-        overall_risk=units.patients.overall_risk(end),
+        observed_variance=totals.observed_variance,
+        overall_risk=overall_risk(patients, follow, end),
     )
 
 
@@ -156,19 +197,19 @@ def _eligibility(
     return notes, ~np.logical_or.reduce(list(lacks.values()))
 
 
-def _block_tests(found: Chances, bounds: Ints, name: str) -> list[BlockTest]:
-    kind = MidP if name == "midp" else Normal
+def _block_tests(units: Units, found: Chances, name: str) -> Blocks:
+    kind, bounds = MidP if name == "midp" else Normal, units.patients.bounds
     cuts = np.searchsorted(bounds, np.arange(0, bounds[-1], _BLOCK_ROWS))
     tests: list[BlockTest] = []
     for low, high in pairwise(sorted({*cuts.tolist(), len(bounds) - 1})):
         rows, own = slice(bounds[low], bounds[high]), bounds[low : high + 1] - bounds[low]
         observed = np.add.reduceat(found.event[rows], own[:-1], dtype=float)
         tests.append(kind(Counts.of_chances(found.seen[rows], own), observed))
-    return tests
+    return Blocks(units.first + np.flatnonzero(units.occupied), tests)
 
 
 def risk_groups(
-    sample: Sample,
+    sample: Roster,
     labels: list[Any],
     panels: Sequence[RiskPanel],
     high_is_better: bool,

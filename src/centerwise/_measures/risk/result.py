@@ -11,6 +11,7 @@ import pandas as pd
 from centerwise._errors import InputError
 from centerwise._inference.flags import critical_z
 from centerwise._inputs.followup import FollowUp
+from centerwise._inputs.sample import Rows
 from centerwise._measures.risk import figures
 from centerwise._measures.risk.chances import Binary, Followed
 from centerwise._measures.risk.observed import log_log_interval
@@ -24,6 +25,7 @@ from centerwise._results.ratios import Ratios
 from centerwise._results.tables import for_all_centers
 from centerwise._runtime.arrays import distinct
 from centerwise._runtime.messages import public_call
+from centerwise._runtime.shards import Shards
 
 _MOST_POINTS = 41
 
@@ -32,7 +34,8 @@ _MOST_POINTS = 41
 class RiskRatios(Ratios):
     panels: Sequence[RiskPanel]
     _: KW_ONLY
-    modelled: Binary | Followed
+    rows: Shards[Rows]
+    modelled: Shards[Binary | Followed] | None  # None for an outcome without times
     follow: FollowUp
 
 
@@ -62,35 +65,22 @@ class RiskResult(CountResult):
         """
         with public_call():
             follow, patients = self._ratios.follow, self._ratios.modelled
-            if isinstance(patients, Binary):
+            if patients is None:
                 raise InputError("The outcome has no time, so it has no curves.")
             j = self._ratios.sample.position(center)
-            own = patients.part(slice(j, j + 1))
-            position = patients.incidence.baselines.position[:-1]
-            steps = np.flatnonzero(np.diff(np.floor(position), prepend=0))
-            codes = distinct(np.concatenate((steps, own.exit, [follow.code_at(0), follow.end])))
-            observed, variance, expected = (rows[0] for rows in own.curves(codes))
-            lower, upper = log_log_interval(observed, variance, critical_z(self._rule.level))
-            return pd.DataFrame(
-                {
-                    "time": np.where(codes < 0, 0.0, follow.times[codes]),
-                    "at_risk": len(own.exit) - np.searchsorted(own.exit, codes),
-                    "observed_risk": observed,
-                    "lower": lower,
-                    "upper": upper,
-                    "expected_risk": expected,
-                }
-            )
+            found = patients.map(_center_curves, self._ratios.rows, j, follow, self._rule.level)
+            return next(table for table in found if table is not None)
 
     def _part(self) -> Part:
-        timed = isinstance(self._ratios.modelled, Followed)
+        timed = self._ratios.modelled is not None
         return replace(super()._part(), traces=cache(self._traces) if timed else None)
 
     def _traces(self, points: int) -> Traces:
         ratios = self._ratios
-        assert isinstance(ratios.modelled, Followed)
+        assert ratios.modelled is not None
         times = np.linspace(0, ratios.panels[-1].time or 0, min(points, _MOST_POINTS))
-        observed, _, expected = ratios.modelled.curves(np.array([ratios.follow.code_at(t) for t in times]))
+        codes = np.array([ratios.follow.code_at(time) for time in times])
+        observed, _, expected = ratios.modelled.by_center(Followed.curves, codes)
         series = {"observed": observed, "expected": expected}
         return Traces(times, {name: for_all_centers(ratios.sample, rows) for name, rows in series.items()})
 
@@ -127,3 +117,28 @@ class RiskResult(CountResult):
             return chart
         overall = self._ratios.panels[self._panel_at(time)].overall_risk
         return figures.as_survival(chart, self._views(time)[0], overall)
+
+
+def _center_curves(
+    patients: Followed, rows: Rows, center: int, follow: FollowUp, level: float
+) -> pd.DataFrame | None:
+    """None in a shard that does not have the center."""
+    j = center - rows.first
+    if not 0 <= j < rows.count:
+        return None
+    own = patients.part(slice(j, j + 1))
+    position = patients.incidence.baselines.position[:-1]
+    steps = np.flatnonzero(np.diff(np.floor(position), prepend=0))
+    codes = distinct(np.concatenate((steps, own.exit, [follow.code_at(0), follow.end])))
+    observed, variance, expected = (rows[0] for rows in own.curves(codes))
+    lower, upper = log_log_interval(observed, variance, critical_z(level))
+    return pd.DataFrame(
+        {
+            "time": np.where(codes < 0, 0.0, follow.times[codes]),
+            "at_risk": len(own.exit) - np.searchsorted(own.exit, codes),
+            "observed_risk": observed,
+            "lower": lower,
+            "upper": upper,
+            "expected_risk": expected,
+        }
+    )

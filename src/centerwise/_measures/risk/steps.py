@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from centerwise._inputs.cohort import Cohort, records_of
+from centerwise._inputs.cohort import Cohort, records_in_place, records_of
 from centerwise._measures.risk.fit import follow_up, lost_to_follow_up, risk
 from centerwise._measures.shared.study import Study
 from centerwise._results.base import Result
@@ -10,7 +10,7 @@ from centerwise._results.base import Result
 
 def risk_step(cohort: Cohort, by: str | None = None, **settings: Any) -> dict[str, Result]:
     # A risk belongs to a patient, and cannot be split among the calendar years that they lived through.
-    if by == "calendar_year" and by not in records_of(cohort).table:
+    if by == "calendar_year" and by not in records_in_place(cohort).table:
         by = "entry_year"
     return {"": risk(cohort, by=by, **settings)}
 

@@ -11,6 +11,7 @@ import numpy as np
 from centerwise._inference.tests import Test, solve_increasing
 from centerwise._measures.risk.counts import LARGEST_TILT, Counts, Tails
 from centerwise._runtime.arrays import Flags, Floats, Ints
+from centerwise._runtime.shards import Shards
 from centerwise._runtime.threads import gather
 
 
@@ -104,12 +105,28 @@ class MidP(BlockTest):
 
 
 @dataclass(frozen=True)
+class Blocks:
+    """One shard's tests, and the `places` of their centers among all."""
+
+    places: Ints
+    tests: Sequence[BlockTest]
+
+    def apply(self, method: str, values: Floats) -> Floats:
+        ends = np.cumsum([len(block.observed) for block in self.tests])
+        own = np.split(values[self.places], ends[:-1])
+        pairs = list(zip(self.tests, own, strict=True))
+        rows = sum(len(block.counts.odds) for block in self.tests)
+        return np.concatenate(gather(lambda pair: getattr(pair[0], method)(pair[1]), pairs, rows))
+
+
+@dataclass(frozen=True)
 class RiskTest(Test):
-    """`size` is E²/V, and `place` each center's position among those of all `blocks`."""
+    """`size` is E²/V, and `place` each center's position among all."""
 
     expected: Floats
     place: Ints
-    blocks: Sequence[BlockTest]
+    blocks: Shards[Blocks]
+    occupied: Flags  # the places that have patients, and so are in `blocks`
     odds_against: float  # of an event, among all patients
 
     # Limits follow each center's own patients, but differ little among centers of one effective size.
@@ -121,22 +138,21 @@ class RiskTest(Test):
         return self.size * self.odds_against
 
     def z(self) -> Floats:
-        return self._by_block(lambda block, tilt: block.z_at(tilt), np.zeros(len(self.place)))
+        return self._by_block("z_at", np.zeros(len(self.place)))
 
     def limit(self, z: Floats) -> Floats:
-        return self._by_block(lambda block, own: block.limit(own), z) / self.expected
+        return self._by_block("limit", z) / self.expected
 
     def threshold(self, z: Floats) -> Floats:
-        return self._by_block(lambda block, own: block.threshold(own), z) / self.expected
+        return self._by_block("threshold", z) / self.expected
 
     def take(self, rows: Ints | Flags) -> Self:
         names = ("estimate", "size", "expected", "place")
         return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
-    def _by_block(self, function: Callable[[BlockTest, Floats], Floats], values: Floats) -> Floats:
-        ends = np.cumsum([len(block.observed) for block in self.blocks])
-        every = np.zeros(ends[-1])
+    def _by_block(self, method: str, values: Floats) -> Floats:
+        every = np.zeros(len(self.occupied))
         every[self.place] = values
-        pairs = list(zip(self.blocks, np.split(every, ends[:-1]), strict=True))
-        rows = sum(len(block.counts.odds) for block in self.blocks)
-        return np.concatenate(gather(lambda pair: function(*pair), pairs, rows))[self.place]
+        found = np.full(len(every), np.nan)
+        found[self.occupied] = self.blocks.by_center(Blocks.apply, method, every)
+        return found[self.place]

@@ -3,23 +3,25 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from centerwise._errors import InputError
 from centerwise._inference.tests import SkewedWald, Studentized, Wald
+from centerwise._inputs.followup import FollowUp
 from centerwise._inputs.labels import identity_key
-from centerwise._inputs.sample import Sample
+from centerwise._inputs.sample import Roster, Rows
 from centerwise._measures.rmst.covariance import Covariance
 from centerwise._measures.rmst.method import RMSTOptions
-from centerwise._measures.rmst.model import MeanModel
-from centerwise._measures.shared.study import Study
+from centerwise._measures.rmst.model import MeanModel, Weighted
+from centerwise._measures.shared.study import BaseStudy, Study
 from centerwise._results.ratios import Panel
 from centerwise._results.tables import Notes
 from centerwise._runtime.arrays import Flags, Floats, Ints, divide
 from centerwise._runtime.messages import counted, listing, warn
 from centerwise._runtime.options import choice, number
+from centerwise._runtime.shards import Shards
 
 _EXTREME_WEIGHT = 10
 _FEW_FOLLOWED = 5
@@ -28,52 +30,68 @@ _ROUNDING = 1 + 1e-9
 _CLEARLY_OVER, _FEW_OVER = 1.01, 0.01
 
 
+class Followed(NamedTuple):
+    """By center: how far its patients were followed, and what that does to their weights."""
+
+    events: Ints
+    censored: Ints
+    censored_last: Ints  # at the center's longest time
+    to_horizon: Ints
+    effective_size: Floats  # how many unweighted patients would tell as much
+    largest_weight: Floats
+
+    @classmethod
+    def build(cls, patients: Weighted, rows: Rows, follow: FollowUp) -> "Followed":
+        exit, starts = follow.exit, rows.bounds[:-1]
+        total, square = (np.add.reduceat(patients.weight**power, starts) for power in (1, 2))
+        return cls(
+            events=rows.marked(patients.event),
+            censored=rows.marked(~patients.complete),
+            censored_last=rows.marked(~patients.complete & (exit == exit[rows.bounds[1:] - 1][rows.center])),
+            to_horizon=rows.marked(exit == follow.end),
+            effective_size=divide(total**2, square, 1.0),
+            largest_weight=np.maximum.reduceat(patients.weight, starts),
+        )
+
+
 @dataclass(frozen=True)
 class Assessment:
+    followed: Followed
     estimated: Flags
     large: Flags  # enough to be assessed
     shares: Floats  # in the average center
     notes: Notes
 
 
-def assess(study: Study, complete: Flags, weight: Floats, options: RMSTOptions) -> Assessment:
+def assess(study: BaseStudy, patients: Shards[Weighted], options: RMSTOptions) -> Assessment:
+    followed, sizes = patients.by_center(Followed.build, study.rows, study.followed()), study.centers.sizes
     notes, large = study.notes(study.follow.horizon, options.min_size)
-    estimated = _identified(study, complete, notes)
+    estimated = _identified(followed, sizes, notes)
     if options.censoring_weights == "product_limit":
-        large &= ~_carried_by_few(study.sample, weight, estimated & large, notes)
-    shares = _shares(study.sample, options.center_weights, estimated & large, options.min_size)
-    return Assessment(estimated, large, shares, notes)
+        large &= ~_carried_by_few(followed, sizes, estimated & large, notes)
+    shares = _shares(study.centers, options.center_weights, estimated & large, options.min_size)
+    return Assessment(followed, estimated, large, shares, notes)
 
 
-def _identified(study: Study, complete: Flags, notes: Notes) -> Flags:
+def _identified(followed: Followed, sizes: Ints, notes: Notes) -> Flags:
     """A center whose longest time is a censoring says nothing about the rest of the horizon."""
-    sample, exit = study.sample, study.follow.exit
-    short = study.count(~complete & (exit == exit[sample.bounds[1:] - 1][sample.center])) > 0
+    short = followed.censored_last > 0
     notes.add(short, "estimate withheld: nobody was followed to the horizon")
-    followed = study.count(exit == study.follow.end)
-    few = (
-        ~short & (followed < _FEW_FOLLOWED) & ((study.count(~complete) > 0) | (sample.sizes < _FEW_FOLLOWED))
-    )
+    few = ~short & (followed.to_horizon < _FEW_FOLLOWED) & ((followed.censored > 0) | (sizes < _FEW_FOLLOWED))
     notes.add(few, f"fewer than {_FEW_FOLLOWED} patients were followed to the horizon")
     return ~short
 
 
-def _effective_sizes(sample: Sample, weight: Floats) -> Floats:
-    """How many unweighted patients would tell as much as each center's weighted ones."""
-    total, square = (np.add.reduceat(weight**power, sample.bounds[:-1]) for power in (1, 2))
-    return divide(total**2, square, 1.0)
-
-
-def _carried_by_few(sample: Sample, weight: Floats, assessed: Flags, notes: Notes) -> Flags:
+def _carried_by_few(followed: Followed, sizes: Ints, assessed: Flags, notes: Notes) -> Flags:
     """Such an estimate can land far past the horizon, and would drag the average center with it."""
-    few = assessed & (_effective_sizes(sample, weight) < np.minimum(_FEW_FOLLOWED, sample.sizes / 4))
+    few = assessed & (followed.effective_size < np.minimum(_FEW_FOLLOWED, sizes / 4))
     if np.array_equal(few, assessed):  # nothing steadier is left to average
         return np.zeros_like(few)
     notes.add(few, "so many were censored that a few patients carry the estimate")
     return few
 
 
-def _shares(sample: Sample, weights: str | Mapping[Any, float], averaged: Flags, min_size: int) -> Floats:
+def _shares(sample: Roster, weights: str | Mapping[Any, float], averaged: Flags, min_size: int) -> Floats:
     if not averaged.any():
         raise InputError(
             f"No center has {min_size} patients and follow-up to the horizon, so there is no average center "
@@ -104,15 +122,14 @@ def _shares(sample: Sample, weights: str | Mapping[Any, float], averaged: Flags,
 
 
 def panel(
-    study: Study,
+    study: BaseStudy,
     model: MeanModel,
     errors: Covariance,
     assessment: Assessment,
-    observed: Ints,
     options: RMSTOptions,
 ) -> Panel:
     shares, notes, estimated = assessment.shares, assessment.notes, assessment.estimated
-    sample, horizon = study.sample, study.follow.horizon
+    sample, horizon, observed = study.centers, study.follow.horizon, assessment.followed.events
     average, shared = float(shares @ model.baseline), errors.times(shares)
     ratio = model.baseline / average
     se = (
@@ -126,10 +143,10 @@ def panel(
             errors.of_baselines(np.outer(model.baseline, origin @ errors.to_beta))
         )
         values = {"se": se, "baseline": to_origin * model.baseline, "baseline_se": baseline_se}
-    standardized = model.baseline * model.factor.mean()
+    standardized = model.baseline * model.mean_factor
     notes.add(estimated & (standardized > _ROUNDING), "standardized RMST withheld: it is above the horizon")
     values["rmst"] = np.where(standardized > _ROUNDING, np.nan, horizon * np.minimum(standardized, 1))
-    beyond = _note_limits(study, model, notes, estimated, average)
+    beyond = _note_limits(sample.sizes, model, assessment, average)
     alone = shares == 1
     notes.add(alone, "it alone makes up the average, so there is nothing to compare it with")
     # A center's own standard error rises with its death rate, so its precision is judged by its patients.
@@ -140,31 +157,36 @@ def panel(
         jump = divide(errors.skew, average * model.total)
         test = SkewedWald(ratio, size, se, jump)
         if options.censoring_weights == "product_limit":
-            test = Studentized(ratio, size, se, jump, _freedom(model))
+            test = Studentized(ratio, size, se, jump, _freedom(assessment.followed, sample.sizes))
     columns = {name: np.where(estimated, column, np.nan) for name, column in values.items()}
     columns |= {"observed": observed, "note": notes.texts}
-    assessed, statistic = estimated & assessment.large & ~beyond & ~alone, partial(model.by_row, average)
+    assessed = estimated & assessment.large & ~beyond & ~alone
+    statistic = partial(model.by_row, average) if isinstance(study, Study) else None
     return Panel(horizon, columns, test.take(estimated), estimated, assessed, statistic, observed == 0)
 
 
-def _freedom(model: MeanModel) -> Floats:
+def _freedom(followed: Followed, sizes: Ints) -> Floats:
     """Degrees of freedom for the noise that weighting adds to a center's standard error."""
-    added = 1 / _effective_sizes(model.sample, model.weight) - 1 / model.sample.sizes
+    added = 1 / followed.effective_size - 1 / sizes
     return divide(1, np.maximum(added, 0), np.inf)
 
 
-def _note_limits(study: Study, model: MeanModel, notes: Notes, estimated: Flags, average: float) -> Flags:
+def _count_over(factor: Floats, average: float) -> int:
+    return int(np.count_nonzero(average * factor > _CLEARLY_OVER))
+
+
+def _note_limits(sizes: Ints, model: MeanModel, assessment: Assessment, average: float) -> Flags:
     """Say where the log link and the weights are strained. Returns the centers that cannot be assessed."""
-    sample, starts = study.sample, study.sample.bounds[:-1]
-    over = float(np.mean(average * model.factor > _CLEARLY_OVER))
+    notes, estimated = assessment.notes, assessment.estimated
+    over = model.factor.total(_count_over, average) / sizes.sum()
     if over >= _FEW_OVER:
         warn(
             f"The model predicts more than the horizon for {over:.1%} of patients. Even survivors fall short "
             "of such a prediction, so centers with many low-risk patients may look worse than they are."
         )
-    beyond: Flags = estimated & (average * np.add.reduceat(model.factor, starts) / sample.sizes > _ROUNDING)
+    beyond: Flags = estimated & (average * model.factor_sums / sizes > _ROUNDING)
     notes.add(beyond, "the model predicts more than the horizon for this center's patients")
-    largest = np.maximum.reduceat(model.weight, starts)
+    largest = assessment.followed.largest_weight
     extreme = estimated & (largest > _EXTREME_WEIGHT)
     notes.add(extreme, lambda j: f"extreme censoring weight: one patient stands for {largest[j]:.0f}")
     if extreme.any():

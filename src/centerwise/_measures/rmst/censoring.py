@@ -1,17 +1,21 @@
 """Inverse probability of censoring weights, from a Cox model stratified by center."""
 
 from dataclasses import dataclass
+from operator import itemgetter
 
 import numpy as np
 
 from centerwise._cox.likelihood import Block, Terms, split_blocks
-from centerwise._cox.newton import CoxFit, block_size, fit_cox
+from centerwise._cox.newton import CoxFit, block_size, fit_likelihood
 from centerwise._cox.risksets import RiskSets
-from centerwise._inputs.followup import TIE
+from centerwise._cox.sharded import WithinShards
+from centerwise._inputs.followup import TIE, FollowUp
 from centerwise._inputs.formula import Formula
+from centerwise._inputs.sample import Rows
 from centerwise._inputs.status import Outcome
-from centerwise._measures.shared.study import Study
-from centerwise._runtime.arrays import Floats, divide, group_sum
+from centerwise._measures.shared.study import BaseStudy
+from centerwise._runtime.arrays import Flags, Floats, divide, group_sum
+from centerwise._runtime.shards import Shards
 from centerwise._runtime.threads import gather
 
 
@@ -31,37 +35,83 @@ class Baseline:
 
 @dataclass(frozen=True)
 class Censoring:
+    """Of one shard."""
+
     blocks: list[Block]
     fit: CoxFit
     before_horizon: RiskSets  # the same slots, with time at risk cut at the RMST's horizon
     baselines: list[Baseline]  # one for each block
-    log_weight: Floats  # minus the log of each patient's chance of staying uncensored
 
 
-def fit_censoring(study: Study, formula: Formula, outcome: Outcome, until: float, form: str) -> Censoring:
-    sample, follow, horizon = study.sample, study.sample.follow_up(until), study.follow.horizon
+@dataclass(frozen=True)
+class CensoringModel:
+    fit: CoxFit
+    happens: bool  # whether anybody is censored
+    shards: Shards[Censoring]
+    log_weight: Shards[Floats]  # minus the log of each patient's chance of staying uncensored
+
+
+@dataclass(frozen=True)
+class _Losses:
+    lost: Flags
+    sets: RiskSets
+    before_horizon: RiskSets | None  # None: follow-up ends there anyway
+
+    @property
+    def short(self) -> RiskSets:
+        return self.before_horizon or self.sets
+
+
+def fit_censoring(
+    study: BaseStudy, formula: Formula, outcome: Outcome, until: float, form: str
+) -> CensoringModel:
+    losses = study.followed(until).keep(_losses, study.rows, outcome, study.follow.horizon)
+    happens = any(losses.map(_any_lost))
+    # With nobody censored there is nothing to fit, and every weight is 1.
+    coding, z = study.design(formula if happens else study.records.formula(None))
+    blocks = losses.view(_blocks, study.rows, z)
+    fit = fit_likelihood(WithinShards(blocks, len(coding.names)))
+    study.record_fit("censoring model", fit, coding.names, within="center's risk sets")
+    solved = blocks.keep(_solve_baselines, losses, fit.beta, form)
+    shards = blocks.view(_censoring, losses, solved.view(itemgetter(0)), fit)
+    return CensoringModel(fit, happens, shards, solved.view(itemgetter(1)))
+
+
+def _losses(follow: FollowUp, rows: Rows, outcome: Outcome, horizon: float) -> _Losses:
     lost = ~outcome.happened(follow.status) & (follow.exit < follow.end)
     # An event comes before a censoring at the same time, so it is not at risk of that censoring.
     exit = follow.exit - ~lost
-    sets = short = RiskSets.build(exit, lost, None, sample.center, sample.count)
-    if until > horizon:
+    sets, short = RiskSets.build(exit, lost, None, rows.center, rows.count), None
+    if follow.horizon > horizon:
         last = np.searchsorted(follow.times, horizon * (1 - TIE)) - 1
         short = RiskSets.at(
-            sets.slot_stratum, sets.time, np.minimum(exit, last), None, sample.center, sample.count
+            sets.slot_stratum, sets.time, np.minimum(exit, last), None, rows.center, rows.count
         )
-    # With nobody censored there is nothing to fit, and every weight is 1.
-    design = sample.design(formula if lost.any() else study.records.formula(None))
-    blocks = split_blocks(design.z, sets, lost * 1.0, sample.bounds)
-    fit = fit_cox(blocks)
-    study.record_fit("censoring model", fit, design.coding.names, within="center's risk sets")
+    return _Losses(lost, sets, short)
 
+
+def _any_lost(losses: _Losses) -> bool:
+    return bool(losses.lost.any())
+
+
+def _blocks(losses: _Losses, rows: Rows, z: Floats) -> list[Block]:
+    return split_blocks(z, losses.sets, losses.lost * 1.0, rows.bounds)
+
+
+def _solve_baselines(
+    blocks: list[Block], losses: _Losses, beta: Floats, form: str
+) -> tuple[list[Baseline], Floats]:
     def one(block: Block) -> tuple[Baseline, Floats]:
-        terms = Terms(block, fit.beta)
+        terms = Terms(block, beta)
         baseline = _product_limit(terms) if form == "product_limit" else _exponential(terms)
-        return baseline, terms.risk * short.part(block.rows, block.strata).integrate(baseline.jumps)
+        return baseline, terms.risk * losses.short.part(block.rows, block.strata).integrate(baseline.jumps)
 
     baselines, log_weights = zip(*gather(one, blocks, block_size(blocks)), strict=True)
-    return Censoring(blocks, fit, short, list(baselines), np.concatenate(log_weights))
+    return list(baselines), np.concatenate(log_weights)
+
+
+def _censoring(blocks: list[Block], losses: _Losses, baselines: list[Baseline], fit: CoxFit) -> Censoring:
+    return Censoring(blocks, fit, losses.short, baselines)
 
 
 def _exponential(terms: Terms) -> Baseline:

@@ -1,6 +1,7 @@
 """The infinitesimal-jackknife covariance of the mean model, through the censoring model too."""
 
 from dataclasses import dataclass
+from operator import itemgetter
 
 import numpy as np
 
@@ -8,8 +9,9 @@ from centerwise._cox.gram import gram
 from centerwise._cox.kernels import add_picked
 from centerwise._cox.likelihood import Terms
 from centerwise._cox.risksets import RiskSets, scaled, sum_rows
-from centerwise._measures.rmst.censoring import Baseline, Censoring
-from centerwise._measures.rmst.model import MeanModel
+from centerwise._inputs.sample import Rows
+from centerwise._measures.rmst.censoring import Baseline, Censoring, CensoringModel
+from centerwise._measures.rmst.model import Columns, MeanModel, Weighted
 from centerwise._runtime.arrays import Floats, divide, group_sum, row_dots
 from centerwise._runtime.messages import track
 from centerwise._runtime.threads import stream
@@ -48,17 +50,42 @@ class Covariance:
         )
 
 
-def covariance(model: MeanModel, censoring: Censoring, full: bool) -> Covariance:
-    sample, p = model.sample, len(model.fit.beta)
-    full = full and any(block.sets.slots for block in censoring.blocks)
+def covariance(model: MeanModel, censoring: CensoringModel, full: bool) -> Covariance:
+    p, full = len(model.fit.beta), full and censoring.happens
     q = len(censoring.fit.beta) if full else 0
-    residual = model.weight * (model.time - model.baseline[sample.center] * model.factor)
+    known = model.patients, model.columns, model.factor, censoring.shards, model.baseline, model.total
+    influences = model.rows.keep(_influences, *known, full)
+    square, by_beta, sums = influences.total(itemgetter(0))
+    means, by_center, diagonal, cross = influences.by_center(itemgetter(1))
+    to_theta = censoring.fit.covariance[:q, :q]
+    to_beta = model.fit.covariance @ np.hstack((np.eye(p), by_beta @ to_theta))
+    inverse = divide(1, model.total, 0.0)
+    loadings = -scaled(model.baseline, means) @ to_beta
+    loadings[:, p:] += scaled(inverse, by_center) @ to_theta
+    skew = float(divide(sums[1], sums[0], 0.0))
+    return Covariance(diagonal * inverse**2, scaled(inverse, cross), square, loadings, to_beta, skew)
+
+
+def _influences(
+    sample: Rows,
+    patients: Weighted,
+    columns: Columns,
+    factor: Floats,
+    censoring: Censoring,
+    baselines: Floats,
+    totals: Floats,
+    full: bool,
+) -> tuple[tuple[Floats, ...], tuple[Floats, ...]]:
+    """One shard's sums over all its patients, and its sums by center."""
+    p = columns.of(slice(0)).shape[1]
+    centers = slice(sample.first, sample.first + sample.count)
+    residual = patients.weight * (patients.time - baselines[centers][sample.center] * factor)
 
     def one(k: int) -> tuple[Floats, ...]:
         block, baseline = censoring.blocks[k], censoring.baselines[k]
         rows, strata = block.rows, block.strata
-        center, count, z = sample.center[rows] - strata.start, strata.stop - strata.start, model.columns(rows)
-        share = divide(model.weight[rows] * model.factor[rows], model.total[strata][center], 0.0)
+        center, count, z = sample.center[rows] - strata.start, strata.stop - strata.start, columns.of(rows)
+        share = divide(patients.weight[rows] * factor[rows], totals[centers][strata][center], 0.0)
         means = sum_rows(center, share, z, count)
         own, scores = residual[rows].copy(), scaled(residual[rows], z)
         add_picked(np.arange(len(z)), center, -own, means, scores)
@@ -82,17 +109,10 @@ def covariance(model: MeanModel, censoring: Censoring, full: bool) -> Covariance
             np.hstack([sum_rows(center, own, part, count) for part in (scores, of_theta)]),
         )
 
-    results = stream(one, range(len(censoring.blocks)), model.design.z.size)
+    results = stream(one, range(len(censoring.blocks)), columns.z.size)
     parts = list(zip(*track(results, "RMST standard errors", len(censoring.blocks)), strict=True))
-    square, by_beta, sums = (np.sum(part, axis=0) for part in parts[:3])
-    means, by_center, diagonal, cross = (np.concatenate(part) for part in parts[3:])
-    to_theta = censoring.fit.covariance[:q, :q]
-    to_beta = model.fit.covariance @ np.hstack((np.eye(p), by_beta @ to_theta))
-    inverse = divide(1, model.total, 0.0)
-    loadings = -scaled(model.baseline, means) @ to_beta
-    loadings[:, p:] += scaled(inverse, by_center) @ to_theta
-    skew = float(divide(sums[1], sums[0], 0.0))
-    return Covariance(diagonal * inverse**2, scaled(inverse, cross), square, loadings, to_beta, skew)
+    over_all = tuple(np.sum(part, axis=0) for part in parts[:3])
+    return over_all, tuple(np.concatenate(part) for part in parts[3:])
 
 
 def _through_coefficients(terms: Terms, baseline: Baseline, short: RiskSets) -> Floats:

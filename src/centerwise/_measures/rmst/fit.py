@@ -1,26 +1,26 @@
 """The public function and its result."""
 
 from collections.abc import Callable, Mapping, Sequence
+from operator import attrgetter
 from typing import Any
 
-import numpy as np
-
 from centerwise._errors import InputError
-from centerwise._inputs.cohort import Cohort, records_of
+from centerwise._inputs.cohort import Cohort, records_in_place
 from centerwise._inputs.status import Outcome
 from centerwise._measures.rmst.assessment import assess, panel
 from centerwise._measures.rmst.censoring import fit_censoring
 from centerwise._measures.rmst.covariance import covariance
 from centerwise._measures.rmst.measure import AVERAGE, LARGEST_WEIGHT, RMST, histogram
 from centerwise._measures.rmst.method import RMSTOptions
-from centerwise._measures.rmst.model import fit_means
+from centerwise._measures.rmst.model import Weighted, fit_means
 from centerwise._measures.rmst.spline import Spline, risk_spline
-from centerwise._measures.shared.riskmodel import fit_risk_model
-from centerwise._measures.shared.study import Study, coefficients, refuse_several_rows
+from centerwise._measures.shared.population import fit_population_model
+from centerwise._measures.shared.study import BaseStudy, coefficients, open_study, refuse_several_rows
 from centerwise._model.chart import Chart
 from centerwise._results.base import headed
 from centerwise._results.ratios import RatioResult, Ratios
 from centerwise._runtime.messages import public_call
+from centerwise._runtime.shards import Shards
 
 
 class RMSTResult(RatioResult):
@@ -95,47 +95,50 @@ def rmst(
             min_size=min_size,
             level=level,
         )
-        records = records_of(cohort)
+        records = records_in_place(cohort)
         refuse_several_rows(records, "rmst")
         outcome = records.causes.select(cause)
         formula = records.adjust if censoring_adjust is None else records.formula(censoring_adjust)
-        study = Study.open(records, horizon, [records.adjust, formula])
-        sample, follow, event = study.sample, study.follow, study.events(outcome)
+        study = open_study(records, horizon, [records.adjust, formula])
+        study.require_events(outcome)
+        follow = study.follow
         until = follow.horizon if censoring_horizon is None else options.censoring_horizon
         if until < follow.horizon:
             raise InputError(f"censoring_horizon cannot be before the horizon of {follow.horizon:g}.")
-        complete = event | (follow.exit == follow.end)
         censoring = fit_censoring(study, formula, outcome, until, censoring_weights)
-        weight = np.exp(np.where(complete, censoring.log_weight, -np.inf))
-        assessment = assess(study, complete, weight, options)
-        design, time = sample.design(records.adjust), follow.times[follow.exit] / follow.horizon
-        model = fit_means(sample, design, time, weight)
-        study.record_fit("RMST model", model.fit, design.coding.names)
+        patients = study.followed().keep(Weighted.build, outcome, censoring.log_weight)
+        assessment = assess(study, patients, options)
+        coding, z = study.design(records.adjust)
+        model = fit_means(study.rows, patients, coding, z)
+        study.record_fit("RMST model", model.fit, coding.names)
         if not assessment.shares @ model.baseline > 0:
             raise InputError(
                 "Every assessed center's patients have their event at time 0, so there is no mean."
             )
         errors = covariance(model, censoring, full=variance == "full")
         # The coefficients shown are always the linear model's, which a reader can interpret.
-        table = coefficients(model.fit, design.coding, level, errors.of_beta())
-        spline = _risk_spline(study, outcome) if mean_model == "flexible" else None
+        table = coefficients(model.fit, coding, level, errors.of_beta())
+        spline = _risk_spline(study, outcome, patients) if mean_model == "flexible" else None
         if spline is not None:
-            model = fit_means(sample, design, time, weight, spline)
+            model = fit_means(study.rows, patients, coding, z, spline)
             errors = covariance(model, censoring, full=variance == "full")
-        panels = [panel(study, model, errors, assessment, study.count(event), options)]
+        panels = [panel(study, model, errors, assessment, options)]
         recorded = options.recorded(
             censoring_adjust=None if censoring_adjust is None else formula.text or "1",
             center_weights=center_weights if isinstance(center_weights, str) else dict(center_weights),
         )
-        average = float(follow.horizon * (assessment.shares @ model.baseline) * model.factor.mean())
+        average = float(follow.horizon * (assessment.shares @ model.baseline) * model.mean_factor)
         context = study.context(
-            RMST, [outcome], recorded, {AVERAGE: average, LARGEST_WEIGHT: float(weight.max())}
+            RMST,
+            [outcome],
+            recorded,
+            {AVERAGE: average, LARGEST_WEIGHT: float(assessment.followed.largest_weight.max())},
         )
-        return RMSTResult(context, Ratios(sample, panels, table, not outcome.favorable))
+        return RMSTResult(context, Ratios(study.centers, panels, table, not outcome.favorable))
 
 
-def _risk_spline(study: Study, outcome: Outcome) -> Spline | None:
+def _risk_spline(study: BaseStudy, outcome: Outcome, patients: Shards[Weighted]) -> Spline | None:
     if not study.records.adjust.terms:
         return None
-    cox = fit_risk_model(study, study.records.adjust, outcome)
-    return risk_spline(cox.eta, cox.event, float(cox.design.coding.origin @ cox.fit.beta))
+    cox = fit_population_model(study, study.records.adjust, outcome)
+    return risk_spline(cox.eta, patients.view(attrgetter("event")), float(cox.coding.origin @ cox.fit.beta))

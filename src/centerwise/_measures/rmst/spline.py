@@ -1,10 +1,13 @@
 """A natural spline of the risk score. It lets the log of the mean bend, as it must below the horizon."""
 
 from dataclasses import dataclass
+from operator import getitem
+from typing import Any
 
 import numpy as np
 
 from centerwise._runtime.arrays import Flags, Floats
+from centerwise._runtime.shards import Shards, end_to_end
 from centerwise._runtime.threads import chunks, gather
 
 _MOST_DF = 5
@@ -17,28 +20,36 @@ _LEAST_GAP = 1e-3
 class Spline:
     """The columns beyond a straight line, which the covariates already hold."""
 
-    columns: Floats
+    columns: Shards[Floats]
     at_origin: Floats  # for a patient whose covariates are all 0
 
 
-def risk_spline(score: Floats, event: Flags, origin: float) -> Spline | None:
+def risk_spline(score: Shards[Floats], event: Shards[Flags], origin: float) -> Spline | None:
     """None where events or distinct scores are too few for more than a straight line."""
-    from scipy.interpolate import CubicSpline
-
-    knots = _knots(score, event)
+    knots = score.joined(_knots, score.keep(getitem, event).joined(end_to_end)).only()
     if len(knots) < 3:
         return None
-    basis = CubicSpline(knots, np.eye(len(knots))[:, 1:-1], bc_type="natural")
-    columns = np.concatenate(gather(lambda rows: basis(score[rows]), chunks(len(score), 65_536), len(score)))
-    edge = np.clip(origin, knots[0], knots[-1])
-    return Spline(columns, basis(edge) + basis(edge, 1) * (origin - edge))
+    basis, edge = _basis(knots), np.clip(origin, knots[0], knots[-1])
+    return Spline(score.keep(_columns, knots), basis(edge) + basis(edge, 1) * (origin - edge))
 
 
-def _knots(score: Floats, event: Flags) -> list[float]:
+def _basis(knots: list[float]) -> Any:
+    from scipy.interpolate import CubicSpline
+
+    return CubicSpline(knots, np.eye(len(knots))[:, 1:-1], bc_type="natural")
+
+
+def _columns(score: Floats, knots: list[float]) -> Floats:
+    basis = _basis(knots)
+    return np.concatenate(gather(lambda rows: basis(score[rows]), chunks(len(score), 65_536), len(score)))
+
+
+def _knots(scores: list[Floats], of_events: Floats) -> list[float]:
     """Midway between the patients' quantiles and the events': the bend is where the events are."""
-    df = min(_MOST_DF, int(event.sum()) // _EVENTS_PER_DF + 1)
+    score = np.concatenate(scores)
+    df = min(_MOST_DF, len(of_events) // _EVENTS_PER_DF + 1)
     shares = np.arange(1, df) / df
-    inner = (np.quantile(score, shares) + np.quantile(score[event], shares)) / 2
+    inner = (np.quantile(score, shares, overwrite_input=True) + np.quantile(of_events, shares)) / 2
     knots, highest = [float(score.min())], float(score.max())
     for knot in inner:
         if knot - knots[-1] > _LEAST_GAP and highest - knot > _LEAST_GAP:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from centerwise._inputs.cohort import Cohort
+from centerwise._inputs.cohort import Cohort, in_memory
 from centerwise._measures.shared.options import RatioExtras
 from centerwise._model import facts
 from centerwise._model.method import Function
@@ -11,8 +11,12 @@ from centerwise._results.ratios import RatioResult
 
 
 def run(fit: Function, cohort: Cohort, settings: dict[str, Any], extras: RatioExtras) -> Result:
-    result = reflagged(fit(cohort, **settings), extras)
+    result = reflagged(fit(for_resampling(cohort, extras), **settings), extras)
     return with_resampling(result, result, extras)
+
+
+def for_resampling(cohort: Cohort, extras: RatioExtras) -> Cohort:
+    return in_memory(cohort) if extras.ranks or extras.reliability else cohort
 
 
 def reflagged(result: RatioResult, extras: RatioExtras) -> RatioResult:

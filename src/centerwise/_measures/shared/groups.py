@@ -9,14 +9,16 @@ import pandas as pd
 
 from centerwise._errors import InputError
 from centerwise._inference.flags import Rule, Verdict, judge
+from centerwise._inputs.calendar import Calendar
 from centerwise._inputs.factors import MISSING_LEVEL
 from centerwise._inputs.labels import Labels, label_text
 from centerwise._inputs.sample import Roster
-from centerwise._measures.shared.study import Study
+from centerwise._measures.shared.study import BaseStudy
 from centerwise._results.ratios import Panel, judged_columns
 from centerwise._results.tables import in_shared_order
-from centerwise._runtime.arrays import Floats, Ints
+from centerwise._runtime.arrays import Floats, Ints, distinct
 from centerwise._runtime.memory import require_memory
+from centerwise._runtime.shards import Shards
 
 _MOST_GROUPS = 200
 NOBODY = "no patients in this group"
@@ -24,42 +26,48 @@ NOBODY = "no patients in this group"
 
 @dataclass(frozen=True)
 class Groups:
-    """`cell` is by row of the sample."""
+    """`codes` has each row's group."""
 
     labels: list[Any]
-    cell: Ints
-    centers: int
-
-    @property
-    def cells(self) -> int:
-        return self.centers * len(self.labels)
+    codes: Shards[Ints]
 
 
-def read_groups(study: Study, by: str) -> Groups:
+def read_groups(study: BaseStudy, by: str) -> Groups:
     """By a column or by "entry_year". Rows that lack the value form a group, so that no total changes."""
     if by == "calendar_year" and by not in study.records.table:
         raise InputError("by='calendar_year' splits time at risk, which only smr can do. Use 'entry_year'.")
     if by == "entry_year" and by not in study.records.table:
-        years = years_of(study.sample.sorted(dated_entry(study, by)))
-        values = Labels(years - years.min(), list(range(years.min(), years.max() + 1))).used()
+        years = study.calendars().view(_entry_years, by)
+        occurring = distinct(np.concatenate(years.map(_occurring)))
+        values, codes = occurring.tolist(), years.keep(_positions, occurring)
     else:
-        values = study.sample.sorted(_levels(study, str(by))).used()
-    if values.missing.any():
-        names = [*map(label_text, values.values), MISSING_LEVEL]
-        values = Labels(np.where(values.missing, len(names) - 1, values.codes), names).recoded(names)
-    check_group_count(study.sample, by, len(values.values))
-    return Groups(values.values, study.sample.center * len(values.values) + values.codes, study.sample.count)
+        values, codes = study.levels(str(by))
+        if all(isinstance(value, float) and value.is_integer() for value in values):
+            values = [int(value) for value in values]
+    if min(codes.map(np.min)) < 0:
+        names = [*map(label_text, values), MISSING_LEVEL]
+        values, codes = list(dict.fromkeys(names)), codes.keep(_with_missing, names)
+    check_group_count(study.centers, by, len(values))
+    return Groups(values, codes)
 
 
-def _levels(study: Study, name: str) -> Labels:
-    values = study.records.covariates.values(name, categorical=True)
-    assert isinstance(values, Labels)
-    whole = all(isinstance(value, float) and value.is_integer() for value in values.values)
-    return Labels(values.codes, [int(value) for value in values.values]) if whole else values
+def _entry_years(calendar: Calendar | None, by: str) -> Ints:
+    return years_of(dated_entry(calendar, by))
 
 
-def dated_entry(study: Study, by: str) -> Floats:
-    calendar = study.records.course.calendar
+def _occurring(years: Ints) -> Ints:
+    return np.flatnonzero(np.bincount(years))
+
+
+def _positions(years: Ints, occurring: Ints) -> Ints:
+    return (np.cumsum(np.bincount(occurring)) - 1)[years]
+
+
+def _with_missing(codes: Ints, names: list[str]) -> Ints:
+    return Labels(np.where(codes < 0, len(names) - 1, codes), names).recoded(names).codes
+
+
+def dated_entry(calendar: Calendar | None, by: str) -> Floats:
     if calendar is None or not calendar.dated:
         raise InputError(
             f"by={by!r} needs entry (--entry) to hold dates. A column of years can be named as it is."

@@ -2,8 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
+from operator import attrgetter
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,10 +12,12 @@ import pandas as pd
 
 from centerwise._cox.newton import CONSTANT, PINNED, WITHIN_STRATA, CoxFit
 from centerwise._errors import InputError
+from centerwise._inputs.calendar import Calendar
 from centerwise._inputs.course import Course
 from centerwise._inputs.design import Coding
 from centerwise._inputs.followup import TIE, FollowUp
 from centerwise._inputs.formula import Formula
+from centerwise._inputs.labels import Labels
 from centerwise._inputs.records import Records
 from centerwise._inputs.sample import Roster, Rows, Sample
 from centerwise._inputs.sharded.checks import Chosen
@@ -62,6 +65,14 @@ class BaseStudy(ABC):
 
     @abstractmethod
     def design(self, formula: Formula) -> tuple[Coding, Shards[Floats]]: ...
+
+    @abstractmethod
+    def levels(self, name: str) -> tuple[list[Any], Shards[Ints]]:
+        """A column's values that occur, and each row's code among them; -1 is missing."""
+
+    @abstractmethod
+    def calendars(self) -> Shards[Calendar | None]:
+        """When the rows entered."""
 
     @abstractmethod
     def remember(self, key: Hashable, compute: Callable[[], _Value]) -> _Value: ...
@@ -214,6 +225,16 @@ class Study(BaseStudy):
         design = self.sample.design(formula)
         return design.coding, InMemory(design.z)
 
+    def levels(self, name: str) -> tuple[list[Any], Shards[Ints]]:
+        column = self.records.covariates.values(name, categorical=True)
+        assert isinstance(column, Labels)
+        used = self.sample.sorted(column).used()
+        return used.values, InMemory(used.codes)
+
+    def calendars(self) -> Shards[Calendar | None]:
+        calendar = self.records.course.calendar
+        return InMemory(calendar and replace(calendar, entry=self.sample.sorted(calendar.entry)))
+
     def remember(self, key: Hashable, compute: Callable[[], _Value]) -> _Value:
         return self.sample.remember(key, compute)
 
@@ -261,6 +282,12 @@ class ShardedStudy(BaseStudy):
 
     def design(self, formula: Formula) -> tuple[Coding, Shards[Floats]]:
         return self.sample.design(formula)
+
+    def levels(self, name: str) -> tuple[list[Any], Shards[Ints]]:
+        return self.records.levels(self.sample, name)
+
+    def calendars(self) -> Shards[Calendar | None]:
+        return self.sample.chosen.view(attrgetter("calendar"))
 
     def remember(self, key: Hashable, compute: Callable[[], _Value]) -> _Value:
         return self.sample.remember(key, compute)

@@ -4,7 +4,7 @@ from typing import Any
 
 from centerwise._errors import InputError
 from centerwise._inputs.cohort import Cohort
-from centerwise._measures.shared.command import reflagged, with_resampling
+from centerwise._measures.shared.command import for_resampling, reflagged, with_resampling
 from centerwise._measures.smr.method import SMRExtras
 from centerwise._measures.smr.reference import Reference
 from centerwise._model.method import Function
@@ -15,7 +15,7 @@ from centerwise._runtime.messages import announce
 def run(fit: Function, cohort: Cohort, settings: dict[str, Any], extras: SMRExtras) -> Result:
     if extras.bayes is not None and (extras.null or extras.multiplicity):
         raise InputError("--bayes is a flagging rule of its own, so leave out --null and --multiplicity.")
-    rule, fitted = _rule(extras.bayes), fit(cohort, **settings)
+    rule, fitted = _rule(extras.bayes), fit(for_resampling(cohort, extras), **settings)
     if extras.save_reference is not None:
         announce(f"Saved the reference to {fitted.reference.save(extras.save_reference)}")
     flagged = reflagged(fitted, extras)

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from centerwise._inference.bootstrap import RatioOfSums
 from centerwise._inference.tests import Dispersion, ExactPoisson, MidPoisson, NegativeBinomial, Score, Test
@@ -99,9 +100,7 @@ def smr(
             level=level,
         )
         if reference is None:
-            # Efron's rule has a term for each event, which shards cannot share.
-            needs_rows = by is not None or (ties == "efron" and (stage2 is not None or model == "pooled"))
-            records = records_of(cohort) if needs_rows else records_in_place(cohort)
+            records = records_in_place(cohort) if _suits_shards(options) else records_of(cohort)
             second = records.formula(stage2)
             found = fit_standard(records, second, options)
             options = replace(options, stage2=second.text or None)
@@ -120,14 +119,13 @@ def smr(
             _centers(found, pieces, time, options) for pieces, time in zip(rows, report_times, strict=True)
         ]
         ratios = Ratios(
-            study.centers, panels, found.standard.coefficients(options.level), found.outcome.favorable
+            study.centers,
+            panels,
+            found.standard.coefficients(options.level),
+            found.outcome.favorable,
+            groups=None if by is None else _groups(found, rows, panels, options),
+            patients=partial(_patients, study, found, report_times[-1]) if isinstance(study, Study) else None,
         )
-        if isinstance(study, Study):
-            ratios = replace(
-                ratios,
-                groups=None if by is None else _groups(study, found, rows, panels, options),
-                patients=lambda: patient_table(study, *_by_row(found, report_times[-1]).traits),
-            )
         spread = panels[-1].dispersion
         recorded = options.recorded(
             times=report_times, reference=path_of(reference) or (reference and "given")
@@ -138,11 +136,21 @@ def smr(
         return SMRResult(context, replace(ratios, reference=Reference(standard)))
 
 
+def _suits_shards(options: SMROptions) -> bool:
+    # Efron's rule has a term for each event, which risk sets that span shards cannot share.
+    spanning = options.stage2 is not None or options.model == "pooled"
+    return options.by != "calendar_year" and not (spanning and options.ties == "efron")
+
+
 def _by_row(found: Expectation, time: float) -> RatioOfSums:
     """Worked out again on demand, so that a result does not hold an array for each time."""
     rows = found.rows.only()
     pieces = whole_rows(rows, found.standard, time)
     return RatioOfSums(1.0 * pieces.event, pieces.expected, rows.sample.bounds)
+
+
+def _patients(study: Study, found: Expectation, time: float) -> pd.DataFrame:
+    return patient_table(study, *_by_row(found, time).traits)
 
 
 def _centers(found: Expectation, pieces: Shards[Pieces], time: float, options: SMROptions) -> Panel:
@@ -181,24 +189,25 @@ def _own_part(rows: Exposed, standard: Standard, time: float) -> Floats:
 
 
 def _groups(
-    study: Study,
     found: Expectation,
     pieces: list[Shards[Pieces]],
     of_centers: list[Panel],
     options: SMROptions,
 ) -> Any:
-    rows, times = found.rows.only(), [panel.time or 0.0 for panel in of_centers]
+    study, times = found.study, [panel.time or 0.0 for panel in of_centers]
     if options.by == "calendar_year" and options.by not in study.records.table:
+        assert isinstance(study, Study)
+        rows = found.rows.only()
         labels, tallies = CalendarYears(study, found.standard, rows.risk, rows.event).tallies(times)
     else:
-        labels, tallies = by_group(study, options.by, [each.only() for each in pieces])
+        labels, tallies = by_group(study, options.by, pieces)
     panels = []
     for counts, time, centers in zip(tallies, times, of_centers, strict=True):
         notes, large = Notes([""] * len(counts.n)), counts.n >= options.min_size
         notes.add(~large, f"fewer than {options.min_size} patients")
         variance = None if centers.dispersion is None else centers.dispersion.rate_variance
         panels.append(_panel(counts, time, options, variance, notes, large, np.ones(len(counts.n))))
-    return partial(group_table, study.sample, labels, panels, found.outcome.favorable)
+    return partial(group_table, study.centers, labels, panels, found.outcome.favorable)
 
 
 def _panel(

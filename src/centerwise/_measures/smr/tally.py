@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from centerwise._cox.risksets import range_sums
+from centerwise._inputs.sample import Rows
 from centerwise._inputs.windows import CalendarScale
 from centerwise._measures.shared.groups import check_group_count, dated_entry, read_groups, years_of
-from centerwise._measures.shared.study import Study
+from centerwise._measures.shared.study import BaseStudy, Study
 from centerwise._measures.smr.reference import Standard
 from centerwise._measures.smr.standard import Exposed
 from centerwise._runtime.arrays import Flags, Floats, Ints, group_sum
+from centerwise._runtime.shards import Shards
 
 
 @dataclass(frozen=True)
@@ -60,16 +62,24 @@ def tally(pieces: Pieces, cell: Ints, cells: int) -> Tally:
     )
 
 
-def by_group(study: Study, by: str, rows: list[Pieces]) -> tuple[list[object], list[Tally]]:
-    groups = read_groups(study, by)
-    return groups.labels, [tally(pieces, groups.cell, groups.cells) for pieces in rows]
+def by_group(
+    study: BaseStudy, by: str | None, pieces: list[Shards[Pieces]]
+) -> tuple[list[object], list[Tally]]:
+    groups = read_groups(study, str(by))
+    return groups.labels, [
+        each.by_center(_tally_groups, study.rows, groups.codes, len(groups.labels)) for each in pieces
+    ]
+
+
+def _tally_groups(pieces: Pieces, rows: Rows, group: Ints, count: int) -> Tally:
+    return tally(pieces, rows.center * count + group, rows.count * count)
 
 
 class CalendarYears:
     """Each row's time at risk, cut at every New Year."""
 
     def __init__(self, study: Study, standard: Standard, risk: Floats, event: Flags) -> None:
-        dated_entry(study, "calendar_year")
+        dated_entry(study.records.course.calendar, "calendar_year")
         self.study, self.standard, self.risk, self.event = study, standard, risk, event
         whole, follow = CalendarScale.of(study.records.course), study.follow
         self.scale = CalendarScale(study.sample.sorted(whole.origins), whole.scale, whole.shift)
