@@ -38,7 +38,7 @@ def marks(view: "View", x: Floats, y: Floats, flags: Sequence[str] | None = None
         for flag in (WORSE, BETTER, AS_EXPECTED)
         if (every[~drawn] == flag).any()
     }
-    labels = view.centers["center"][drawn]
+    labels = view.centers["center"][drawn].tolist()
     return Marks([label_text(label) for label in labels], x[drawn], y[drawn], list(every[drawn]), words=words)
 
 

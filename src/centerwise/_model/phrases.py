@@ -1,6 +1,7 @@
 """Numbers and options in words that several measures and writers share."""
 
 import re
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -60,9 +61,13 @@ def center_title(label: Any) -> str:
 
 def time_unit(known: Facts) -> str:
     """Never guessed from the values: only from dates, the user, or a column that names it."""
-    column = str(known[facts.COHORT].get("time")).casefold()
+    return known[facts.TIME_UNIT] or _unit_in(str(known[facts.COHORT].get("time")).casefold())
+
+
+@lru_cache
+def _unit_in(column: str) -> str:
     named = re.search(r"(?<![a-z])(hour|day|week|month|year)s?(?![a-z])", column)
-    return known[facts.TIME_UNIT] or (f"{named[1]}s" if named else UNKNOWN_UNIT)
+    return f"{named[1]}s" if named else UNKNOWN_UNIT
 
 
 def duration(time: float, known: Facts) -> str:

@@ -1,10 +1,10 @@
 """One center's page. It stands alone when printed, and says nothing of any other center."""
 
 import calendar
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -171,9 +171,11 @@ def _why_not_judged(view: View, j: int) -> str:
 
 
 def _measure_row(view: View, j: int) -> list[str | Flagged]:
-    estimate, lower, upper = (_figure(view, view.numbers(name)[j]) for name in ("estimate", "lower", "upper"))
     if not view.is_judged(j):
         return [view.measure.short, _why_not_judged(view, j), "", ""]
+    estimate, lower, upper = (
+        _figure(view, view.numbers(name).item(j)) for name in ("estimate", "lower", "upper")
+    )
     amount, flag = view.amount(j), view.flags[j]
     return [
         view.measure.short,
@@ -183,8 +185,8 @@ def _measure_row(view: View, j: int) -> list[str | Flagged]:
     ]
 
 
-def _figure(view: View, value: Any) -> str:
-    if np.isnan(value):
+def _figure(view: View, value: float) -> str:
+    if math.isnan(value):
         return ""
     if view.measure.percent:
         return f"{100 * value:+.{view.measure.digits}f}".replace("-", "−")

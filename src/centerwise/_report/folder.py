@@ -3,7 +3,8 @@
 import json
 import platform
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 from importlib.metadata import version
@@ -15,6 +16,7 @@ from centerwise._errors import InputError
 from centerwise._model import facts
 from centerwise._model.chart import Chart
 from centerwise._model.publication import Publication, slugs
+from centerwise._model.tables import Table
 from centerwise._report.html.page import report_html
 from centerwise._report.plots import save_charts
 from centerwise._report.report import build_report
@@ -43,20 +45,18 @@ def write_folder(
             raise InputError(f"Saving to {folder} would overwrite the input {name}. Choose another folder.")
     # Left in place, an earlier run's tables would pass for this one's, and might not be suppressed.
     stale = [name for name in _earlier_files(folder) if (folder / name).resolve() not in inputs]
-    with staged(folder, stale) as scratch:
-        show_progress("Writing the tables")
-        texts = {f"{name}.csv": csv_text(table.frame, bom) for name, table in tables.items()} | dict(
-            shown.files
-        )
+    # Tables are written mostly outside the interpreter, so they go on while the report is drawn.
+    with staged(folder, stale) as scratch, ThreadPoolExecutor(1) as aside:
+        writing = aside.submit(_write_tables, scratch, tables, bom, shown.combined)
         show_progress("Writing the report")
         # The tables are the analyst's own, but the report and its figures get passed around.
         shielded = shield_small_centers(shown)
-        texts["report.html"] = report_html(build_report(shielded))
+        texts = {**shown.files, "report.html": report_html(build_report(shielded))}
         for name, text in texts.items():
             (scratch / name).write_text(text, encoding="utf-8", newline="")
-        write_workbook(scratch / "results.xlsx", tables, with_contents=shown.combined)
         figures = save_charts(scratch, _figures(shielded), formats) if formats else []
-        record = _run_record(shown, sorted([*texts, "results.xlsx", *figures]))
+        show_progress("Writing the tables")
+        record = _run_record(shown, sorted([*texts, *writing.result(), *figures]))
         (scratch / "run.json").write_text(json_text(record), encoding="utf-8")
     restricted = any(fact in shown.facts for fact in (facts.SUPPRESS, facts.ANONYMIZE, facts.ONLY))
     if restricted and (folder / "reference.json").exists():
@@ -64,6 +64,14 @@ def write_folder(
             f"{folder / 'reference.json'} is from an earlier run and is not restricted. Move it before "
             "publishing."
         )
+
+
+def _write_tables(folder: Path, tables: Mapping[str, Table], bom: bool, with_contents: bool) -> list[str]:
+    """Returns the files' names."""
+    for name, table in tables.items():
+        (folder / f"{name}.csv").write_text(csv_text(table.frame, bom), encoding="utf-8", newline="")
+    write_workbook(folder / "results.xlsx", tables, with_contents)
+    return [*(f"{name}.csv" for name in tables), "results.xlsx"]
 
 
 def _inputs(publication: Publication) -> set[Path]:

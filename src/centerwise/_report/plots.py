@@ -199,19 +199,32 @@ def _placed(marks: Marks) -> Any:
     return np.isfinite(marks.x) & np.isfinite(marks.y)
 
 
+def _strokes(x: Any, low: Any, high: Any) -> Any:
+    """Upright strokes as one path with gaps, since a path for each takes seconds with thousands of
+    centers.
+    """
+    gaps = np.full(len(x), np.nan)
+    return np.column_stack((x, low, x, high, gaps, gaps)).reshape(-1, 2)
+
+
 def _draw_marks(ax: "Axes", marks: Marks) -> None:
+    from matplotlib.collections import LineCollection
+
     flags, placed = np.asarray(marks.flags, dtype=object), _placed(marks)
     count = int(placed.sum())
     if marks.lower is not None and marks.upper is not None:
-        ax.vlines(
-            marks.x[placed],
-            marks.lower[placed],
-            marks.upper[placed],
-            colors=[LOOKS[flag].tint for flag in flags[placed]],
-            linewidth=1.5 if count < 150 else 0.5,
-            zorder=1,
-            rasterized=count > _HUGE,
-        )
+        for flag, look in LOOKS.items():
+            own = placed & (flags == flag)
+            if own.any():
+                ax.add_collection(
+                    LineCollection(
+                        [_strokes(marks.x[own], marks.lower[own], marks.upper[own])],
+                        colors=look.tint,
+                        linewidths=1.5 if count < 150 else 0.5,
+                        zorder=1,
+                        rasterized=count > _HUGE,
+                    )
+                )
     for flag, look in LOOKS.items():
         chosen = placed & (flags == flag)
         if chosen.any():
@@ -232,6 +245,8 @@ def _name_marks(ax: "Axes", marks: Marks, chart: Chart) -> None:
     flagged = placed & ((flags == WORSE) | (flags == BETTER))
     few = flagged.sum() <= MOST_NAMED and not chart.x.ticks  # ticks name the centers already
     named = {label_text(center) for center in marks.named}
+    if not (named or chart.own is not None):
+        placed = flagged & few
     for k in np.flatnonzero(placed).tolist():
         name, at = label_text(marks.centers[k]), (marks.x[k], marks.y[k])
         ringed = chart.own is not None and name == label_text(chart.own)

@@ -1,17 +1,21 @@
 """results.xlsx: a formatted sheet for each table."""
 
-from collections.abc import Callable, Mapping
+import io
+import re
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
+from zipfile import ZIP_DEFLATED, ZipFile
 
-import numpy as np
 import pandas as pd
+import xlsxwriter
+from xlsxwriter.utility import xl_range
 
 from centerwise._inference.flags import BETTER, WORSE
 from centerwise._inputs.labels import label_text
 from centerwise._model.publication import slugs
 from centerwise._model.tables import Column, Table
-from centerwise._runtime.messages import track
+from centerwise._report.sheet_rows import is_numeric, rows_xml
 
 _MOST_ROWS = 1_048_575
 _STYLES: dict[str, dict[str, Any]] = {
@@ -27,22 +31,24 @@ _STYLES: dict[str, dict[str, Any]] = {
 
 
 def write_workbook(path: Path, tables: Mapping[str, Table], with_contents: bool) -> None:
-    import xlsxwriter
-
-    book = xlsxwriter.Workbook(path, {"constant_memory": True, "tmpdir": path.parent})
-    styles = {name: book.add_format(style) for name, style in _STYLES.items()}
     titles = slugs(tables, 31)
-    sheets = [(title, name, table.frame) for title, (name, table) in zip(titles, tables.items(), strict=True)]
+    sheets = [
+        (title, _fitting(name, table.frame))
+        for title, (name, table) in zip(titles, tables.items(), strict=True)
+    ]
     if with_contents:
-        sheets.insert(1, ("contents", "contents", _contents(titles, tables)))
-    for title, name, table in track(sheets, "Writing the workbook", len(sheets)):
-        if len(table) > _MOST_ROWS:
-            table = pd.DataFrame({"note": [f"This table is too long for a worksheet; see {name}.csv."]})
-        _fill(book.add_worksheet(title), table, styles)
-    try:
-        book.close()
-    except xlsxwriter.exceptions.FileCreateError as error:
-        raise error.args[0] from None
+        sheets.insert(1, ("contents", _contents(titles, tables)))
+    frames = {f"xl/worksheets/sheet{k}.xml": frame for k, (_, frame) in enumerate(sheets, 1)}
+    with ZipFile(_without_rows(sheets)) as empty, ZipFile(path, "w", ZIP_DEFLATED, compresslevel=1) as book:
+        for name in empty.namelist():
+            content = empty.read(name)
+            book.writestr(name, _with_rows(content, frames[name]) if name in frames else content)
+
+
+def _fitting(name: str, table: pd.DataFrame) -> pd.DataFrame:
+    if len(table) > _MOST_ROWS:
+        return pd.DataFrame({"note": [f"This table is too long for a worksheet; see {name}.csv."]})
+    return table
 
 
 def _contents(titles: list[str], tables: Mapping[str, Table]) -> pd.DataFrame:
@@ -58,49 +64,39 @@ def _described(column: Column) -> str:
     return f"{column.name}: {column.label}{unit}"
 
 
-def _fill(sheet: Any, table: pd.DataFrame, styles: Mapping[str, Any]) -> None:
-    writers, columns = [], []
-    for k, name in enumerate(table.columns):
-        write, values, width = _column(sheet, table[name], styles)
-        sheet.set_column(k, k, min(max(width, len(name) + 4), 60))
-        sheet.write_string(0, k, name, styles["header"])
-        writers.append(write)
-        columns.append(values)
-    sheet.freeze_panes(1, 1)
-    sheet.autofilter(0, 0, len(table), len(columns) - 1)
-    for row, cells in enumerate(zip(*columns, strict=True), 1):
-        for k, value in enumerate(cells):
-            if value is not None:
-                writers[k](row, k, value)
+def _without_rows(sheets: Sequence[tuple[str, pd.DataFrame]]) -> io.BytesIO:
+    """The workbook with its headers and layout. Each sheet's second row has a blank cell in each style."""
+    stream = io.BytesIO()
+    with xlsxwriter.Workbook(stream, {"in_memory": True}) as book:
+        styles = {name: book.add_format(style) for name, style in _STYLES.items()}
+        for title, table in sheets:
+            sheet = book.add_worksheet(title)
+            for k, name in enumerate(table.columns):
+                sheet.set_column(k, k, min(max(_width(table[name]), len(name) + 4), 60))
+                sheet.write_string(0, k, name, styles["header"])
+            for k, style in enumerate(styles.values()):
+                sheet.write_blank(1, k, None, style)
+            sheet.freeze_panes(1, 1)
+            sheet.autofilter(0, 0, len(table), len(table.columns) - 1)
+    return stream
 
 
-def _column(
-    sheet: Any, column: "pd.Series[Any]", styles: Mapping[str, Any]
-) -> tuple[Callable[..., Any], list[Any], int]:
-    """How to write a column's cells, their values (None for an empty one), and its width."""
-    kind, present = column.dtype.kind, column.notna().to_numpy()
-    if kind in "iuf" and column.name not in ("center", "cause"):
-        numbers = column.to_numpy(dtype=float, na_value=np.nan)
-        finite = np.isfinite(numbers)
-        whole = "whole" if (numbers[finite] % 1 == 0).all() else "number"
-        style = styles["p_value" if str(column.name).endswith("p_value") else whole]
-        return (
-            lambda *cell: sheet.write_number(*cell, style),
-            np.where(finite, numbers.astype(object), np.array(None)).tolist(),
-            10,
+def _width(column: "pd.Series[Any]") -> int:
+    if is_numeric(column) or column.dtype.kind in "Mb":
+        return 12
+    return max((len(label_text(value)) for value in column.dropna().unique()), default=0) + 2
+
+
+def _with_rows(sheet: bytes, table: pd.DataFrame) -> bytes:
+    """Put the table in place of the blank cells, which tell each style's index."""
+    before, blanks, after = re.split(r'(<row r="2".*?</row>)', sheet.decode("utf-8"))
+    styles = dict(zip(_STYLES, re.findall(r' s="(\d+)"', blanks), strict=True))
+    extent = xl_range(0, 0, len(table), len(table.columns) - 1)
+    before = re.sub(r'<dimension ref="[^"]*"', f'<dimension ref="{extent}"', before)
+    return b"".join(
+        (
+            re.sub(r' spans="[^"]*"', "", before).encode("utf-8"),
+            rows_xml(table, styles),
+            after.encode("utf-8"),
         )
-    values = [value if known else None for value, known in zip(column.tolist(), present, strict=True)]
-    if kind == "M":
-        return lambda *cell: sheet.write_datetime(*cell, styles["date"]), values, 12
-    if kind == "b":
-        return sheet.write_boolean, values, 8
-    flags = {flag: styles[flag] for flag in (WORSE, BETTER) if str(column.name).endswith("flag")}
-
-    def write(row: int, k: int, text: str) -> None:
-        if text.startswith("<r>"):  # xlsxwriter would take this for its own markup
-            sheet.write_rich_string(row, k, text[0], styles["text"], text[1:], styles["text"])
-        else:
-            sheet.write_string(row, k, text, flags.get(text, styles["text"]))
-
-    texts = [None if value is None else label_text(value) or None for value in values]
-    return write, texts, max(map(len, filter(None, texts)), default=0) + 2
+    )

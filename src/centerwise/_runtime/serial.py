@@ -4,11 +4,12 @@ import datetime
 import json
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import polars as pl
 
 # A spreadsheet runs a cell that starts like this, unless the cell is just a number.
 _RUNS = re.compile(r"\s*[=+\-@]|[\t\r]")
@@ -26,11 +27,23 @@ def inert(value: object) -> object:
 
 def csv_text(table: pd.DataFrame, bom: bool = False) -> str:
     """`bom` adds the mark without which Excel reads a file in the local code page."""
-    safe = table.rename(columns=lambda name: str(inert(name)))
-    for name in safe.columns:
-        if safe[name].dtype.kind == "O":
-            safe[name] = safe[name].map(inert)
-    return ("\ufeff" if bom else "") + safe.to_csv(index=False, lineterminator="\n")
+    columns = {str(inert(name)): _csv_column(table[name]) for name in table.columns}
+    return ("\ufeff" if bom else "") + pl.DataFrame(columns).write_csv(line_terminator="\n")
+
+
+def _csv_column(column: "pd.Series[Any]") -> pl.Series:
+    if column.dtype.kind == "f":
+        return pl.Series(column.to_numpy(dtype=float, na_value=np.nan), nan_to_null=True)
+    if column.dtype.kind == "M":
+        column = column.astype(str).where(column.notna())
+    return cell_texts(column, lambda value: str(inert(value)))
+
+
+def cell_texts(column: "pd.Series[Any]", write: Callable[[Any], str]) -> pl.Series:
+    """Each distinct value is written once. Missing values and empty texts are null."""
+    codes, values = pd.factorize(column)
+    texts = pl.Series([*(write(value) or None for value in values.tolist()), None], dtype=pl.String)
+    return texts.gather(np.where(codes < 0, len(values), codes))
 
 
 def jsonable(value: Any) -> Any:

@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
+import polars as pl
 
 from centerwise._errors import InputError
 from centerwise._inference.resampling import resample
 from centerwise._measures.cusum import grid
-from centerwise._measures.cusum.charts import Patients, add_increments, chart
+from centerwise._measures.cusum.charts import Patients, add_increments, running_peaks
 from centerwise._measures.cusum.donors import Donors
 from centerwise._measures.cusum.limits import EXPECTED, SIZE, Limits, lookup
 from centerwise._runtime.arrays import Floats, Ints
@@ -59,15 +61,14 @@ class Target:
 
 def _grow(patients: Patients, target: Target, parts: list[Ints]) -> Floats:
     """Add patients to one pseudo-center in turns. Each row has O, E, Var and both charts' running peaks."""
-    table, totals, never = np.zeros((3, patients.steps)), np.zeros(3), np.full(patients.steps, np.inf)
-    checkpoints, rows = target.checkpoints(patients.steps), []
-    for part in parts:
+    table, totals = np.zeros((3, patients.steps)), np.zeros(3)
+    checkpoints = target.checkpoints(patients.steps)
+    sums, peaks = np.empty((len(parts), 3)), np.empty((len(parts), 2, len(checkpoints)))
+    for k, part in enumerate(parts):
         add_increments(patients, part, table, totals)
-        charts = [
-            np.maximum.reduceat(chart(table, sign * target.theta, never), checkpoints) for sign in (1, -1)
-        ]
-        rows.append(np.concatenate((table.sum(axis=1), *np.maximum.accumulate(charts, axis=1))))
-    return np.array(rows)
+        running_peaks(table, target.theta, checkpoints, peaks[k])
+        sums[k] = table.sum(axis=1)
+    return np.hstack((sums, peaks.reshape(len(parts), -1)))
 
 
 @dataclass(frozen=True)
@@ -84,14 +85,12 @@ class _Urn:
     def of(cls, donors: Donors) -> "_Urn":
         patients = donors.patients
         level = np.round(np.log(patients.risk / np.median(patients.risk)), 6)
-        keys = [
-            np.round(np.log(patients.weights.final(patients.last)), 6),
-            level,
-            (patients.entry * len(patients.hazard) + patients.last) * 2 + patients.died,
-        ]
+        keys = [level, (patients.entry * len(patients.hazard) + patients.last) * 2 + patients.died]
+        if len(patients.weights.hazard):
+            keys.insert(0, np.round(np.log(patients.weights.final(patients.last)), 6))
         if donors.chance is not None:
             keys.insert(0, np.round(np.log(donors.chance), 6))
-        return cls._in_order(donors, np.lexsort(keys), level)
+        return cls._in_order(donors, _ordered_by(keys), level)
 
     @classmethod
     def _in_order(cls, donors: Donors, order: Ints, level: Floats) -> "_Urn":
@@ -111,6 +110,13 @@ class _Urn:
         # Where those places hold no ticket, the nearest one serves.
         first = np.minimum(self.first_ticket[low], len(self.tickets) - 1)
         return self.tickets[rng.integers(first, np.maximum(self.first_ticket[high], first + 1), count)]
+
+
+def _ordered_by(keys: list[Any]) -> Ints:
+    """np.lexsort's order, in a fraction of its time."""
+    columns = pl.DataFrame({str(k): key for k, key in enumerate(reversed(keys))})
+    ranked = columns.with_row_index().sort(columns.columns, maintain_order=True)
+    return ranked["index"].to_numpy().astype(np.int64)
 
 
 def _from_everybody(urn: _Urn, target: Target, sizes: Ints, rng: np.random.Generator) -> Floats:

@@ -82,11 +82,28 @@ def run_chart(table: Floats, theta: float, limit: Floats, restart: float, values
         values[c] = top
 
 
+@kernel
+def running_peaks(table: Floats, theta: float, starts: Ints, peaks: Floats) -> None:
+    """peaks[side, k] is a chart's highest point by the end of stretch k, had it never restarted.
+
+    Each step waits for the one before, so the two charts cost no more together than one does alone.
+    """
+    rise, fall = np.expm1(theta), np.expm1(-theta)
+    high = low = highest = lowest = 0.0
+    for k in range(len(starts)):
+        for c in range(starts[k], starts[k + 1] if k + 1 < len(starts) else table.shape[1]):
+            high, low = max(0.0, high - rise * table[1, c]), max(0.0, low - fall * table[1, c])
+            lowest = max(lowest, low)
+            high, low = high + theta * table[0, c], max(0.0, low - theta * table[0, c])
+            highest = max(highest, high)
+        peaks[0, k], peaks[1, k] = highest, lowest
+
+
 def chart(table: Floats, theta: float, limit: Floats, restart: float = 0.0) -> Floats:
     values = np.empty(table.shape[1])
     run_chart(table, theta, limit, restart, values)
     return values
 
 
-def signal_steps(values: Floats, limit: Floats) -> Ints:
-    return np.flatnonzero(values > limit + _MARGIN)
+def has_signal(values: Floats, limit: Floats) -> Flags:
+    return values > limit + _MARGIN

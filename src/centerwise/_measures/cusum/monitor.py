@@ -9,7 +9,7 @@ import pandas as pd
 from centerwise._inference.flags import BETTER, WORSE, flag_labels
 from centerwise._inputs.labels import identity_key
 from centerwise._inputs.sample import Sample
-from centerwise._measures.cusum.charts import Patients, chart, signal_steps
+from centerwise._measures.cusum.charts import Patients, chart, has_signal, running_peaks
 from centerwise._measures.cusum.clock import Clock
 from centerwise._measures.cusum.expectation import Expectation
 from centerwise._measures.cusum.limits import Limits
@@ -77,8 +77,12 @@ class Monitor:
             shares = np.maximum.reduceat(values / np.maximum(limits, 1e-3), starts, axis=1)
             return np.vstack((shares, np.cumsum(table[0] - table[1])[ends]))
 
-        count = self.sample.count
-        rows = np.array([one(j) for j in track(range(count), "CUSUM charts", count)]).transpose(1, 0, 2)
+        def some(centers: slice) -> Floats:
+            return np.array([one(j) for j in range(centers.start, centers.stop)])
+
+        batches = chunks(self.sample.count, 64)
+        drawn = track(stream(some, batches, 100 * len(self.sample)), "CUSUM charts", len(batches))
+        rows = np.concatenate(list(drawn)).transpose(1, 0, 2)
         series = {
             name: for_all_centers(self.sample, own)
             for name, own in zip((*self.sides, "excess"), rows, strict=True)
@@ -86,19 +90,17 @@ class Monitor:
         return Traces(self.clock.show(self.begin + ends), series)
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        sample, never = self.sample, np.full(self.patients.steps, np.inf)
+        sample, whole = self.sample, np.zeros(1, dtype=np.int64)
 
         def summarise(centers: slice) -> tuple[list[Floats], list[Any]]:
             rows, signals = [], []
             for j in range(centers.start, centers.stop):
                 table, totals, limits, values = self.charts(j)
-                peaks = values.max(axis=1)
-                for side, sign in enumerate((1, -1)):
-                    steps = signal_steps(values[side], limits[side])
-                    signals += [(j, step, side, values[side, step], limits[side, step]) for step in steps]
-                    if len(steps):
-                        peaks[side] = chart(table, sign * self.theta, never).max()
-                rows.append(np.concatenate((table.sum(axis=1), totals, peaks, limits[:, -1])))
+                peaks = np.empty((2, 1))
+                running_peaks(table, self.theta, whole, peaks)
+                for side, step in zip(*np.nonzero(has_signal(values, limits)), strict=True):
+                    signals.append((j, step, side, values[side, step], limits[side, step]))
+                rows.append(np.concatenate((table.sum(axis=1), totals, peaks[:, 0], limits[:, -1])))
             return rows, signals
 
         batches = chunks(sample.count, 64)

@@ -1,5 +1,6 @@
 """The diagnostics' sections on a center's page."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -76,7 +77,7 @@ def _name(part: Part, column: str, level: str) -> str:
 
 
 def _mean(value: float) -> str:
-    if np.isnan(value):
+    if math.isnan(value):
         return ""
     return f"{value:z,.2f}" if abs(value) < 10 else f"{value:,.1f}"
 
