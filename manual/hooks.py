@@ -13,6 +13,16 @@ from manual.public import exported, returned
 HERE = Path(__file__).parent
 
 
+def on_config(config):
+    """A page that the navigation does not list goes at the end of its reference section."""
+    (section,) = (part["Look up"] for part in config.nav if "Look up" in part)
+    listed = str(config.nav)
+    section += [
+        page.name for page in sorted(Path(config.docs_dir).glob("*.md")) if f"'{page.name}'" not in listed
+    ]
+    return config
+
+
 def on_files(files, config):
     readme = (HERE.parent / "README.md").read_text("utf-8")
     made = {

@@ -241,7 +241,8 @@ def test_intervals_cover_simulated_effects():
 def test_plots_draw(kind, options):
     ax = cw.frailty(simulated()[1], horizon=60).plot(kind, **options)
     ax.figure.canvas.draw()
-    assert ax.collections
+    # Curves are one line for all centers, and one for each that is picked out.
+    assert len(ax.lines) == 3 if kind == "curves" else ax.collections
 
 
 def test_the_command_prints_the_score_test_and_repeats_itself(tmp_path):

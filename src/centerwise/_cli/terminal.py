@@ -22,7 +22,7 @@ def _cells(column: "pd.Series[Any]") -> list[str]:
         ]
     if column.name == "p_value":
         return ["" if math.isnan(p) else "<0.0001" if p < 1e-4 else f"{p:.4f}" for p in column]
-    typical = column.abs()[column != 0].median()
+    typical = column.abs()[column != 0].dropna().median()
     digits = 0 if (column.dropna() % 1 == 0).all() else 1 if typical >= 100 else 3 if typical >= 0.1 else 4
     return ["" if math.isnan(x) else f"{x:.{digits}f}" if abs(x) < 1e9 else f"{x:.3g}" for x in column]
 
