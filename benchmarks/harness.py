@@ -1,7 +1,8 @@
 """Make data once, and time each side in a process of its own so that peak memory is its own."""
 
-import gc
+import math
 import multiprocessing
+import os
 import re
 import shutil
 import subprocess
@@ -10,11 +11,13 @@ import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
+from statistics import median
+from typing import NamedTuple
 
 SCRATCH = tempfile.TemporaryDirectory(prefix="centerwise-benchmarks-")
-TURNS = 3
+TURNS = int(os.environ.get("CENTERWISE_TURNS", "3"))
 
 
 class Skipped(Exception):
@@ -39,9 +42,13 @@ def _write(path, design, options):
     return made.arguments, made.horizon
 
 
-@cache
 def simulated(source="registry", suffix=".parquet", **options):
     """A file of simulated patients, its Cohort arguments and its horizon."""
+    return _written(source, suffix, **options)
+
+
+@cache
+def _written(source, suffix, **options):
     path = Path(SCRATCH.name) / (re.sub(r"\W+", "-", f"{source}{sorted(options.items())}") + suffix)
     return path, *apart(_write, path, source, options)
 
@@ -59,97 +66,106 @@ def seconds_of(function):
     return time.perf_counter() - began
 
 
-def _measure(job, data, from_file, repeats):
-    import warnings
+class Run(NamedTuple):
+    """One timed run. `value` is an estimate on which two sides must agree."""
 
+    seconds: float
+    peak: float | None = None
+    value: float | None = None
+
+
+def in_memory(path):
     import pandas as pd
     import polars as pl
+
+    names = pl.scan_parquet(path).collect_schema().names()
+    return pd.DataFrame({n: pl.read_parquet(path, columns=[n])[n].to_numpy() for n in names}, copy=False)
+
+
+def _measure(job, data, from_file):
+    import warnings
 
     import centerwise as cw
 
     warnings.simplefilter("ignore", cw.CenterwiseWarning)
     path, arguments, horizon = data
-    source = path
+    source = path if from_file else in_memory(path)
+    # A peer's time leaves out loading its library. Ours loads its compiled code on first use.
     if not from_file:
-        names = pl.scan_parquet(path).collect_schema().names()
-        source = pd.DataFrame(
-            {n: pl.read_parquet(path, columns=[n])[n].to_numpy() for n in names}, copy=False
+        first = source[arguments["center"]].drop_duplicates()[:10]
+        with suppress(cw.CenterwiseError):
+            job(cw.Cohort(source[source[arguments["center"]].isin(first)], **arguments), horizon, path)
+    began = time.perf_counter()
+    value = job(cw.Cohort(source, **arguments), horizon, path)
+    return Run(time.perf_counter() - began, peak_memory(), value)
+
+
+def ours(job, source="registry", suffix=".parquet", from_file=False, **options):
+    """A side of a comparison: a function that runs the job once, from the table (or file) to the result."""
+    return ours_on(job, simulated(source, suffix, **options), from_file)
+
+
+def ours_on(job, data, from_file=True):
+    return partial(apart, _measure, job, data, from_file)
+
+
+def r_peer(job, path, horizon):
+    """The other side: a function that runs one of peers.R's jobs once."""
+
+    def once():
+        if shutil.which("Rscript") is None:
+            raise Skipped("R is not installed")
+        script = Path(__file__).with_name("peers.R")
+        run = subprocess.run(
+            ["Rscript", script, job, path, str(horizon)], text=True, capture_output=True, check=False
         )
-    times, peaks = [], []
-    for _ in range(repeats):
-        began = time.perf_counter()
-        value = job(cw.Cohort(source, **arguments), horizon, path)
-        times.append(time.perf_counter() - began)
-        peaks.append(peak_memory())
-        # A cohort and its cached fits refer to each other.
-        gc.collect()
-    # A busy host only adds time. Later runs' peaks include the allocators' leftovers.
-    return min(times), peaks[0], value
+        if run.returncode:
+            raise Skipped(f"R stopped ({' '.join(run.stderr.split())[-80:] or run.returncode})")
+        *times, value = words = run.stdout.splitlines()[-1].split()
+        if words[0] == "skip":
+            raise Skipped(f"the R package {value} is not installed")
+        return Run(sum(map(float, times)), value=None if value == "NA" else float(value))
+
+    return once
 
 
-@cache
-def ours(job, source="registry", suffix=".parquet", from_file=False, repeats=4, **options):
-    """Seconds from the table (or file) to the result, peak GB, and the job's check value."""
-    return ours_on(job, simulated(source, suffix, **options), from_file, repeats)
-
-
-def ours_on(job, data, from_file=True, repeats=4):
-    return apart(_measure, job, data, from_file, repeats)
-
-
-@cache
-def r_peer(job, path, horizon, turn=0):
-    """Each turn is run once."""
-    if shutil.which("Rscript") is None:
-        raise Skipped("R is not installed")
-    script = Path(__file__).with_name("peers.R")
-    run = subprocess.run(
-        ["Rscript", script, job, path, str(horizon)], text=True, capture_output=True, check=False
-    )
-    if run.returncode:
-        raise Skipped(f"R stopped ({' '.join(run.stderr.split())[-80:] or run.returncode})")
-    words = run.stdout.splitlines()[-1].split()
-    if words[0] == "skip":
-        raise Skipped(f"the R package {words[1]} is not installed")
-    return [float("nan") if word == "NA" else float(word) for word in words]
-
-
-def r_on(job, turn=0, **options):
+def r_on(job, **options):
     path, _, horizon = simulated("registry", ".csv", **options)
-    return r_peer(job, path, horizon, turn)
+    return r_peer(job, path, horizon)
 
 
-def fastest_coxph():
-    """R's fit, its expected counts and its check value on the registry, each the least of its turns."""
-    return [min(column) for column in zip(*(r_on("coxph", turn) for turn in range(TURNS)), strict=True)]
+def compare(sides, peer_name="", peer=None, tolerance=None):
+    """Run each of our sides and the peer in turns, equally often, and print a row for each of ours.
+
+    A time means nothing if the two did not compute the same thing, so with `tolerance` they must agree.
+    """
+    mine, theirs, skipped = {label: [] for label in sides}, [], ""
+    for _ in range(TURNS):
+        for label, side in sides.items():
+            mine[label].append(side())
+        if peer is not None and not skipped:
+            try:
+                theirs.append(peer())
+            except Skipped as reason:
+                skipped = f"{peer_name} skipped: {reason}"
+    for label, runs in mine.items():
+        against, ratio = skipped, ""
+        if theirs and not skipped:
+            if tolerance is not None and not math.isclose(runs[0].value, theirs[0].value, rel_tol=tolerance):
+                raise AssertionError(f"centerwise gave {runs[0].value} and {peer_name} {theirs[0].value}")
+            against = f"{peer_name}: {median(run.seconds for run in theirs):.3g} s"
+            ratios = [other.seconds / run.seconds for run, other in zip(runs, theirs, strict=True)]
+            ratio = f"{_short(median(ratios))}× ({_short(min(ratios))} to {_short(max(ratios))})"
+        memory = f"{max(run.peak for run in runs):.2f} GB" if runs[0].peak else ""
+        print(
+            f"| {label} | {median(run.seconds for run in runs):.3g} s | {memory} | {against} | {ratio} |",
+            flush=True,
+        )
 
 
-def in_turns(job):
-    """Time a job in turns with R's fit, so that both meet a slow spell. Later jobs reuse R's turns."""
-    measured = []
-    for turn in range(TURNS):
-        measured.append(ours_on(job, simulated("registry", ".parquet"), from_file=False))
-        with suppress(Skipped):
-            r_on("coxph", turn)
-    return min(measured)
+def _short(ratio):
+    return f"{float(f'{ratio:.3g}'):,g}"
 
 
-def row(label, measured, peer="", peer_seconds=None):
-    """Print one line of the table. `peer_seconds` is a function, so that a missing peer skips only itself."""
-    seconds, peak = measured[:2]
-    against = ratio = ""
-    if peer_seconds is not None:
-        try:
-            theirs = peer_seconds()
-            against, ratio = f"{peer}: {theirs:.3g} s", f"{float(f'{theirs / seconds:.3g}'):,g}×"
-        except Skipped as reason:
-            against = f"{peer} skipped: {reason}"
-    memory = f"{peak:.2f} GB" if peak else ""
-    print(f"| {label} | {seconds:.3g} s | {memory} | {against} | {ratio} |", flush=True)
-
-
-def agree(ours_value, theirs, tolerance):
-    """A time means nothing if the two sides did not compute the same thing."""
-    if abs(ours_value - theirs[-1]) > tolerance * abs(theirs[-1]):
-        raise AssertionError(f"centerwise gave {ours_value} and the peer {theirs[-1]}")
-    return sum(theirs[:-1])
+def skip(label, reason):
+    print(f"| {label} skipped: {reason} | | | | |", flush=True)

@@ -4,9 +4,6 @@ from functools import partial
 
 import centerwise as cw
 from benchmarks.harness import seconds_of
-from centerwise._inputs.cohort import records_of
-from centerwise._measures.shared.riskmodel import risk_model
-from centerwise._measures.shared.study import Study
 
 
 def smr_and_srr(cohort, horizon, _):
@@ -66,12 +63,8 @@ def slowest_reflag(cohort, horizon, _):
     return max(seconds_of(partial(result.reflag, null, "fdr")) for result in results for null in nulls)
 
 
-def diagnostics_and_fit(cohort, horizon, _):
-    """Seconds for the diagnostics with their own fit, and for that fit alone."""
-    both = seconds_of(partial(cw.diagnostics, cohort, horizon=horizon))
-    records = records_of(cohort)
-    study = Study.open(records, horizon * (1 - 1e-6), [records.adjust])  # a new horizon forces a new fit
-    return both, seconds_of(partial(risk_model, study, records.adjust, records.causes.select(None)))
+def diagnostics(cohort, horizon, _):
+    cw.diagnostics(cohort, horizon=horizon)
 
 
 def ranks(cohort, horizon, _):

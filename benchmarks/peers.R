@@ -3,7 +3,7 @@
 arguments <- commandArgs(TRUE)
 job <- arguments[1]
 horizon <- as.numeric(arguments[3])
-needs <- c(coxph = "survival", glm = "survival", coxme = "coxme", frailtyEM = "frailtyEM", success = "success")
+needs <- c(coxph = "survival", expected = "survival", glm = "survival", coxme = "coxme", frailtyEM = "frailtyEM", success = "success")
 for (package in c("data.table", "survival", needs[[job]])) {
   if (!suppressMessages(require(package, character.only = TRUE, quietly = TRUE))) {
     cat("skip", package, "\n")
@@ -19,6 +19,8 @@ stratified <- function(cause) {
 }
 
 if (job == "coxph") {
+  cat(seconds(stratified(1)), NA, "\n")
+} else if (job == "expected") {
   first <- seconds(fit <- stratified(1))
   second <- seconds({
     d$eta <- fit$linear.predictors

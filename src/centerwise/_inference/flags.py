@@ -91,9 +91,10 @@ def judge(test: Test, rule: Rule, assessed: Flags, least_size: float, null: Null
 def adjust_p_values(p_value: Floats, multiplicity: str) -> Floats:
     if multiplicity == "bonferroni":
         return np.minimum(p_value * len(p_value), 1)
-    from scipy.stats import false_discovery_control  # slow to import
-
-    adjusted: Floats = false_discovery_control(p_value)
+    # Benjamini and Hochberg's rule. SciPy has it, but importing scipy.stats takes a third of a small job.
+    order = np.argsort(-p_value, kind="stable")
+    adjusted = np.empty(len(p_value))
+    adjusted[order] = np.minimum.accumulate(p_value[order] * len(p_value) / np.arange(len(p_value), 0, -1))
     return adjusted
 
 
