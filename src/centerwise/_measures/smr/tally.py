@@ -1,10 +1,12 @@
 """Observed and expected events, added up by center or by group."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from centerwise._cox.likelihood import stratum_blocks
 from centerwise._cox.risksets import range_sums
 from centerwise._inputs.sample import Rows
 from centerwise._inputs.windows import CalendarScale
@@ -14,6 +16,7 @@ from centerwise._measures.smr.reference import Standard
 from centerwise._measures.smr.standard import Exposed
 from centerwise._runtime.arrays import Flags, Floats, Ints, group_sum
 from centerwise._runtime.shards import Shards
+from centerwise._runtime.threads import gather
 
 
 @dataclass(frozen=True)
@@ -99,27 +102,32 @@ class CalendarYears:
         return self.years[used].tolist(), [Tally(*(column[kept] for column in each)) for each in found]
 
     def _up_to(self, time: float) -> Tally:
+        sample = self.study.sample
+        parts = gather(partial(self._of_centers, time), stratum_blocks(sample.bounds, 1), 10 * len(sample))
+        return Tally(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _of_centers(self, time: float, centers: slice) -> Tally:
+        """A few centers at a time, so that their pieces stay in the cache."""
         sample, tie = self.study.sample, self.study.follow.tie
         tolerance, hazard = tie * self.standard.horizon, np.append(0, np.cumsum(self.standard.jumps))
-        new_years = (
-            (np.append(self.years, self.years[-1] + 1) - 1970)
-            .astype("datetime64[Y]")
-            .astype("datetime64[D]")
-            .astype(float)
-        )
-        rows, year, parts = np.arange(len(sample)), self.first - self.years[0], []
+        years = (np.append(self.years, self.years[-1] + 1) - 1970).astype("datetime64[Y]")
+        new_years = years.astype("datetime64[D]").astype(float)
+        rows, parts = np.arange(sample.bounds[centers.start], sample.bounds[centers.stop]), []
+        year, before = self.first[rows] - self.years[0], None
         while len(rows):
             after, until = self.scale.bounds(new_years[year], new_years[year + 1] - 1, rows)
             stop = np.minimum(self.stop[rows], time)
             low, high = np.maximum(after, self.start[rows]), np.minimum(until, stop)
             goes_on, at_risk = stop > until + tolerance, high > low + tolerance
-            expected = (
-                hazard[self.standard.jumps_up_to(high, tie)] - hazard[self.standard.jumps_up_to(low, tie)]
-            )
+            # Each year begins where the one before ended.
+            if before is None:
+                before = hazard[self.standard.jumps_up_to(low, tie)]
+            reached = np.maximum(hazard[self.standard.jumps_up_to(high, tie)], before)
             event = self.event[rows] & ~goes_on & (self.stop[rows] <= time + tolerance)
-            columns = rows, year, event, self.risk[rows] * expected, high - np.maximum(low, 0)
+            columns = rows, year, event, self.risk[rows] * (reached - before), high - np.maximum(low, 0)
             parts.append(columns if at_risk.all() else tuple(column[at_risk] for column in columns))
-            rows, year = rows[goes_on], year[goes_on] + 1
+            rows, year, before = rows[goes_on], year[goes_on] + 1, reached[goes_on]
         row, year, event, expected, length = map(np.concatenate, zip(*parts, strict=True))
         pieces = Pieces(event, expected, length, None if sample.patient is None else sample.patient[row])
-        return tally(pieces, sample.center[row] * len(self.years) + year, sample.count * len(self.years))
+        cell = (sample.center[row] - centers.start) * len(self.years) + year
+        return tally(pieces, cell, (centers.stop - centers.start) * len(self.years))
