@@ -39,3 +39,11 @@ def test_a_stored_reference_draws_the_same_charts():
     assert_same(charts[stored.columns], stored, ignore=[])
     centers = pd.read_csv(folder / "cusum/centers.csv", parse_dates=["signal_worse", "signal_better"])
     assert_same(result.centers[centers.columns], centers, ignore=["note"])
+
+
+@pytest.mark.parametrize("called", ["smr", "risk"])
+def test_a_study_file_of_format_2_gives_the_stored_groups(called, tmp_path):
+    run = command(called, "--config", STORED / "study-2.toml", "--out", tmp_path, "--figures", "none")
+    assert run.exit_code == 0, run.stderr
+    stored = pd.read_csv(STORED / "run-2" / called / "groups.csv")
+    assert_same(pd.read_csv(tmp_path / "groups.csv")[stored.columns], stored, ignore=["note"])

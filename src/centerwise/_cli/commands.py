@@ -92,7 +92,8 @@ def _waiting_list(chosen: Chosen) -> "cw.Cohort":
     chosen.update(horizon=made.horizon, history=made.history, dependent="transplant")
     chosen.update(dependent_adjust="score + blood_type", dependent_strata="center")
     chosen.update(title="A simulated transplant waiting list")
-    chosen.update(labels={"age": "Age", "diabetes": "Diabetes", "blood_type": "Blood type"})
+    answers = {"diabetes[0]": "no", "diabetes[1]": "yes"}
+    chosen.update(labels={"age": "Age", "diabetes": "Diabetes", "blood_type": "Blood type"} | answers)
     return made.cohort()
 
 
