@@ -134,3 +134,12 @@ def test_all_measures_share_one_benchmark():
     ]
     assert own.flag.tolist() == ["as expected"] * 6
     assert "C00" not in str(profile.summary())
+
+
+def test_a_yes_or_no_outcome_gets_the_table_of_patients_too(tmp_path):
+    rows = cw.Cohort(DATA, center="center", event="status", adjust="group")
+    folder = cw.profile(rows).save(tmp_path / "out", figures=None, each_center=True)
+    own, text = DATA[DATA.center == "Ashford"], copy_text(folder, "Ashford", "html")
+    assert f"group: a {(own.group == 'a').sum()} ({(own.group == 'a').mean():.0%})" in text
+    assert f"{own.status.mean():.0%} of patients here had the event, where" in text
+    assert "Follow-up is" not in text

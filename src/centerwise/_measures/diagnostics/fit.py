@@ -10,8 +10,8 @@ import pandas as pd
 
 from centerwise._inputs.cohort import Cohort, records_of
 from centerwise._measures.diagnostics import centers, measure
-from centerwise._measures.diagnostics.characteristics import characteristics
 from centerwise._measures.diagnostics.model import check_model
+from centerwise._measures.shared.characteristics import characteristics
 from centerwise._measures.shared.riskmodel import risk_model
 from centerwise._measures.shared.study import Study, coefficients
 from centerwise._model.chart import Chart

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from centerwise._inference.flags import AS_EXPECTED, WORSE
-from centerwise._measures.diagnostics.page import PatientSections
+from centerwise._measures.shared.patient_section import CHARACTERISTICS, PatientSections
 from centerwise._model import center_charts, facts, phrases
 from centerwise._model.chart import Axis, Bars, Chart, Dots, Layer
 from centerwise._model.document import Block, Paragraph, Section
@@ -53,19 +53,7 @@ _LAYOUTS = {
             Column("difference", Role.CASE_MIX, "Difference", "standard deviations"),
         ),
     ),
-    "characteristics": Layout(
-        "Each center's patients beside the rest",
-        (
-            CENTER,
-            Column("column", Role.KEY, "Column"),
-            Column("level", Role.KEY, "Level"),
-            Column("count", Role.CASE_MIX, "Patients"),
-            Column("rest_count", Role.CASE_MIX, "Patients elsewhere"),
-            Column("mean", Role.CASE_MIX, "Mean"),
-            Column("rest_mean", Role.CASE_MIX, "Mean elsewhere"),
-        ),
-        listed=False,
-    ),
+    "characteristics": CHARACTERISTICS,
     "calibration": Layout(
         "Observed and expected events by decile of risk",
         (

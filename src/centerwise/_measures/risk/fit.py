@@ -13,11 +13,12 @@ from centerwise._inputs.followup import FollowUp
 from centerwise._inputs.sample import Rows
 from centerwise._inputs.status import Outcome
 from centerwise._measures.risk.chances import Binary, Followed
-from centerwise._measures.risk.measure import FOLLOW_UP, RISK
+from centerwise._measures.risk.measure import FOLLOW_UP, RISK, WITHOUT_TIMES
 from centerwise._measures.risk.method import FollowUpOptions, RiskOptions
 from centerwise._measures.risk.models import Modelled, binary_model, competing, cox_models
 from centerwise._measures.risk.panels import RiskPanel, Units, risk_groups, risk_panel
 from centerwise._measures.risk.result import RiskRatios, RiskResult
+from centerwise._measures.shared.characteristics import characteristics
 from centerwise._measures.shared.counts import patient_table
 from centerwise._measures.shared.groups import Groups, read_groups
 from centerwise._measures.shared.study import BaseStudy, Study, open_study, refuse_several_rows
@@ -96,7 +97,15 @@ def risk(
         else:
             found = cox_models(study, [outcome, *competing(study, outcome)], report_times, pooled, level)
         ratios = _ratios(study, found, groups, report_times, options, outcome)
-        return RiskResult(study.context(RISK, [outcome], options.recorded(times=report_times)), ratios)
+        if isinstance(study, Study) and not study.timed:
+            # With times, a profile has this table from its diagnostics.
+            ratios = replace(ratios, characteristics=characteristics(study.records))
+        return RiskResult(
+            study.context(
+                RISK if study.timed else WITHOUT_TIMES, [outcome], options.recorded(times=report_times)
+            ),
+            ratios,
+        )
 
 
 def follow_up(

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from centerwise._measures.risk import page
+from centerwise._measures.shared.patient_section import PatientSections
 from centerwise._model import facts, phrases
 from centerwise._model.document import Amount, Section
 from centerwise._model.facts import Facts
@@ -32,6 +33,10 @@ _FIGURES = [
 _CENTERS = CENTERS.plus(*(replace(column, personal=True) for column in _FIGURES))
 _GROUPS = replace(_CENTERS, title="Each center's estimate, interval and flag, by group").plus(GROUP)
 _TESTS = {"midp": "the mid-p Poisson-binomial test", "normal": "the normal approximation"}
+_MEANING = (
+    "The risk ratio is the number of a center's patients who had the event, over the number expected for "
+    "the same patients from the results of all centers, so 1 is as expected."
+)
 _PUTTER = "Putter H and colleagues. Benchmarking survival outcomes: a funnel plot for survival data. 2022."
 
 
@@ -78,7 +83,11 @@ class _Share(Measure):
 @dataclass(frozen=True, kw_only=True)
 class _Risk(_Share):
     def page(self, parts: Sequence[Part]) -> Callable[[int], list[Section]]:
-        return partial(page.opening, [view for part in parts for view in part.views])
+        views = [view for part in parts for view in part.views]
+        if "characteristics" not in parts[0].tables:
+            return partial(page.opening, views)
+        patients = PatientSections(parts)
+        return lambda j: [*page.opening(views, j), *patients(j)]
 
 
 RISK = _Risk(
@@ -88,8 +97,7 @@ RISK = _Risk(
     title="Observed against expected risk",
     question="Did more of the center's patients have the event than expected?",
     meaning=(
-        "The risk ratio is the number of a center's patients who had the event, over the number expected for "
-        "the same patients from the results of all centers, so 1 is as expected. It and the percentages "
+        f"{_MEANING} It and the percentages "
         "allow for any patients who were followed for only part of the time. Its expected number can differ "
         "from the SMR's, which counts only the time for which each patient was at risk."
     ),
@@ -104,6 +112,10 @@ RISK = _Risk(
     axis="Effective sample size",
     on_cards="always",
     page_order=10,
+)
+WITHOUT_TIMES = replace(
+    RISK,
+    meaning=_MEANING,
 )
 FOLLOW_UP = _Share(
     key="follow_up",

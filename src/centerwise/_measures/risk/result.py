@@ -17,9 +17,11 @@ from centerwise._measures.risk.chances import Binary, Followed
 from centerwise._measures.risk.observed import log_log_interval
 from centerwise._measures.risk.panels import RiskPanel
 from centerwise._measures.shared.counts import CountResult
+from centerwise._measures.shared.patient_section import CHARACTERISTICS
 from centerwise._model import facts, phrases
 from centerwise._model.chart import Chart
 from centerwise._model.publication import Part, Traces
+from centerwise._model.tables import Table
 from centerwise._results.base import Context
 from centerwise._results.ratios import Ratios
 from centerwise._results.tables import for_all_centers
@@ -37,6 +39,7 @@ class RiskRatios(Ratios):
     rows: Shards[Rows]
     modelled: Shards[Binary | Followed] | None  # None for an outcome without times
     follow: FollowUp
+    characteristics: pd.DataFrame | None = None
 
 
 class RiskResult(CountResult):
@@ -73,7 +76,11 @@ class RiskResult(CountResult):
 
     def _part(self) -> Part:
         timed = self._ratios.modelled is not None
-        return replace(super()._part(), traces=cache(self._traces) if timed else None)
+        part = replace(super()._part(), traces=cache(self._traces) if timed else None)
+        if self._ratios.characteristics is None:
+            return part
+        table = Table(CHARACTERISTICS, self._ratios.characteristics)
+        return replace(part, tables={**part.tables, "characteristics": table})
 
     def _traces(self, points: int) -> Traces:
         ratios = self._ratios

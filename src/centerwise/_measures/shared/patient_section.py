@@ -1,4 +1,4 @@
-"""The diagnostics' sections on a center's page."""
+"""The section of a center's page that sets its patients beside the rest."""
 
 import math
 from collections.abc import Sequence
@@ -9,7 +9,22 @@ import pandas as pd
 from centerwise._model import facts, phrases
 from centerwise._model.document import Block, Grid, Paragraph, Section
 from centerwise._model.publication import Part
+from centerwise._model.tables import CENTER, Column, Layout, Role
 from centerwise._runtime.arrays import Floats
+
+CHARACTERISTICS = Layout(
+    "Each center's patients beside the rest",
+    (
+        CENTER,
+        Column("column", Role.KEY, "Column"),
+        Column("level", Role.KEY, "Level"),
+        Column("count", Role.CASE_MIX, "Patients"),
+        Column("rest_count", Role.CASE_MIX, "Patients elsewhere"),
+        Column("mean", Role.CASE_MIX, "Mean"),
+        Column("rest_mean", Role.CASE_MIX, "Mean elsewhere"),
+    ),
+    listed=False,
+)
 
 
 class PatientSections:
@@ -49,7 +64,9 @@ class PatientSections:
             sentences.append(
                 f"Beside other centers' patients, the predicted risk here is {phrases.joined(risks)}."
             )
-        if np.isfinite(complete := self.views[0].numbers("completeness")[j]):
+        if self.views[0].time is not None and np.isfinite(
+            complete := self.views[0].numbers("completeness")[j]
+        ):
             sentences.append(f"Follow-up is {phrases.percent(complete)} complete.")
         return " ".join(sentences)
 
