@@ -1,12 +1,14 @@
 """Each cause's partial likelihood as a function of its coefficients and its center effects."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from centerwise._cox import kernels
 from centerwise._cox.likelihood import Block, Terms, split_blocks
-from centerwise._cox.newton import CoxFit, fit_cox
+from centerwise._cox.newton import CoxFit, block_size, fit_cox
 from centerwise._cox.risksets import RiskSets, sum_rows
 from centerwise._inputs.design import Design
 from centerwise._inputs.formula import Formula
@@ -16,6 +18,7 @@ from centerwise._measures.frailty.periods import add_squares, group_times, perio
 from centerwise._measures.shared.riskmodel import LARGEST_LOG_RISK, risk_model, warn_of_outliers
 from centerwise._measures.shared.study import Study
 from centerwise._runtime.arrays import Flags, Floats, Ints, group_sum
+from centerwise._runtime.threads import gather
 
 # What the periods miss shrinks with the size of the risk sets, so small cohorts get more of them.
 _PERIODS, _PERIODS_IF_SMALL, _SMALL = 32, 80, 800
@@ -60,7 +63,27 @@ def center_level(design: Design) -> Flags:
     )
 
 
-def prepare_cause(study: Study, outcome: Outcome, formula: Formula, two_stage: bool) -> Cause:
+class _Setting(NamedTuple):
+    """A cause before its first fit."""
+
+    outcome: Outcome
+    design: Design
+    free: Flags
+    first_stage: CoxFit | None
+    block: Block
+
+    def fit(self) -> CoxFit:
+        return fit_cox([self.block], pinned=None if self.first_stage else self.design.coding.pinned)
+
+
+def prepare_causes(study: Study, pairs: Sequence[tuple[Outcome, Formula]], two_stage: bool) -> list[Cause]:
+    settings = [_setting(study, outcome, formula, two_stage) for outcome, formula in pairs]
+    # Each cause is a single block, so the causes are what threads can share.
+    starts = gather(_Setting.fit, settings, block_size([setting.block for setting in settings]))
+    return [_cause(study, setting, start) for setting, start in zip(settings, starts, strict=True)]
+
+
+def _setting(study: Study, outcome: Outcome, formula: Formula, two_stage: bool) -> _Setting:
     sample, event = study.sample, study.events(outcome)
     design = sample.design(formula)
     z, free, offset, first_stage = design.z, np.ones(design.z.shape[1], dtype=bool), None, None
@@ -71,7 +94,11 @@ def prepare_cause(study: Study, outcome: Outcome, formula: Formula, two_stage: b
         z, offset, first_stage = np.ascontiguousarray(z[:, free]), model.eta, model.fit
     sets = RiskSets.build(study.follow.exit, event)
     block = replace(split_blocks(z, sets, event * 1.0, offset=offset)[0], cap=LARGEST_LOG_RISK)
-    start = fit_cox([block], pinned=None if two_stage else design.coding.pinned)
+    return _Setting(outcome, design, free, first_stage, block)
+
+
+def _cause(study: Study, setting: _Setting, start: CoxFit) -> Cause:
+    sample, (outcome, design, free, first_stage, block) = study.sample, setting
     names = [name for name, used in zip(design.coding.names, free, strict=True) if used]
     study.record_fit(f"frailty model for {outcome.label}", start, names, within="risk set")
     terms = Terms(block, start.beta)
@@ -86,9 +113,8 @@ def prepare_cause(study: Study, outcome: Outcome, formula: Formula, two_stage: b
         variances = 1 / np.maximum(variances, 1e-5)
     basis = directions[:, useful] * np.sqrt(variances[useful])
     period = group_times([block.deaths, terms.jumps], _PERIODS if len(sample) > _SMALL else _PERIODS_IF_SMALL)
-    return Cause(
-        outcome, sample, design, free, first_stage, block, start, basis, study.count(event) * 1.0, period
-    )
+    observed = study.count(block.events > 0) * 1.0
+    return Cause(outcome, sample, design, free, first_stage, block, start, basis, observed, period)
 
 
 class CauseState:

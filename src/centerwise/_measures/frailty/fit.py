@@ -14,7 +14,7 @@ from centerwise._inputs.formula import Formula
 from centerwise._inputs.records import Records
 from centerwise._measures.frailty import components, measure
 from centerwise._measures.frailty.averaging import Average, well_known
-from centerwise._measures.frailty.causes import Cause, prepare_cause
+from centerwise._measures.frailty.causes import Cause, prepare_causes
 from centerwise._measures.frailty.gamma import AdditiveGamma
 from centerwise._measures.frailty.lognormal import Lognormal
 from centerwise._measures.frailty.method import FrailtyOptions
@@ -152,11 +152,7 @@ def open_causes(
     differing = {
         outcome.label: formula.text or "1" for outcome, formula in pairs if formula != records.adjust
     }
-    return (
-        study,
-        [prepare_cause(study, outcome, formula, two_stage) for outcome, formula in pairs],
-        differing or None,
-    )
+    return study, prepare_causes(study, pairs, two_stage), differing or None
 
 
 def _coefficients(optimum: Optimum, shared: Floats, level: float) -> pd.DataFrame:

@@ -38,17 +38,15 @@ def _rates(shapes: Shapes, hazard: Floats) -> Floats:
 
 def posterior_moments(shapes: Shapes, events: Ints, hazard: Floats) -> Moments:
     nu, xi, extra = shapes.nu, shapes.xi, _rates(shapes, hazard)
-    rates, sums = 1 + extra, np.zeros((len(events), 6))
-    tables = _log_tables(shapes, int(events.sum(axis=1).max()))
+    rates, total, sums = 1 + extra, events.sum(axis=1), np.zeros((len(events), 6))
+    tables = _log_tables(shapes, int(total.max()))
     tilts = np.log(rates[:, :1] / rates[:, 1:])
     work = int(np.prod(events + 8.0, axis=1).sum())
+    order = np.argsort(total, kind="stable")
     gather(
-        lambda rows: _sum_weights(events[rows], tilts[rows], *tables, sums[rows]),
-        chunks(len(events), 256),
-        work,
+        lambda part: _sum_weights(order[part], events, tilts, *tables, sums), chunks(len(events), 256), work
     )
     log_total, mean_l, mean_m, var_l, var_m, cov_lm = sums.T
-    total = events.sum(axis=1)
     counts = np.column_stack((total - mean_l - mean_m, mean_l, mean_m))
     log_marginal = log_total + events @ np.log(xi) - total * np.log(rates[:, 0]) - np.log1p(extra) @ nu
     means, variances = (counts + nu) / rates, (counts + nu) / rates**2
@@ -92,15 +90,37 @@ def _window(logs: Floats, count: int, tilt: float, out: Floats) -> tuple[float, 
 
 
 @kernel
-def _sum_weights(events: Ints, tilts: Floats, factorial: Floats, rising: Floats, out: Floats) -> None:
+def _band(total: int, start: int, common: Floats) -> tuple[int, float, float]:
+    """Where the band of l + m that begins at `start` ends, and the level and slope of log g across it."""
+    # No events from Z₀ is a band of its own: g jumps there when ν₀ is near 0.
+    stop = total + 1 if start == total else min(start + _BAND, total)
+    level = common[total - start]
+    return stop, level, (common[total - stop + 1] - level) / max(stop - 1 - start, 1)
+
+
+@kernel
+def _fill_bands(total: int, common: Floats, g: Floats) -> None:
+    start = 0
+    while start <= total:
+        stop, level, slope = _band(total, start, common)
+        for s in range(start, stop):
+            g[s] = np.exp(common[total - s] - level - slope * (s - start))
+        start = stop
+
+
+@kernel
+def _sum_weights(
+    centers: Ints, events: Ints, tilts: Floats, factorial: Floats, rising: Floats, out: Floats
+) -> None:
     """For each center: the log of the summed weights, and the means, variances and covariance of l and m.
 
     The weights span thousands of orders of magnitude. Within a band of l + m, log g is nearly a line, and
-    moving that line onto a and b leaves three factors that plain multiplication can handle.
+    moving that line onto a and b leaves three factors that plain multiplication can handle. Centers
+    with the same total share g, so they should come in the order of their totals.
     """
     logs, factors = np.zeros((2, len(factorial))), np.zeros((2, len(factorial)))
-    g, sums = np.zeros(_BAND), np.zeros(6)
-    for j in range(len(events)):
+    g, sums, common, filled = np.zeros(len(factorial)), np.zeros(6), rising[0], -1
+    for j in centers:
         d1, d2 = events[j, 0], events[j, 1]
         for c in range(2):
             d = events[j, c]
@@ -109,13 +129,13 @@ def _sum_weights(events: Ints, tilts: Floats, factorial: Floats, rising: Floats,
                     factorial[d] - factorial[k] - factorial[d - k] + rising[c + 1, k] + tilts[j, c] * k
                 )
         scale, start, total = -np.inf, 0, d1 + d2
+        if total != filled:
+            _fill_bands(total, common, g)
+            filled = total
         if total and rising[0, 1] <= _LOG_ZERO:
             start = total
         while start <= total:
-            # No events from Z₀ is a band of its own: g jumps there when ν₀ is near 0.
-            stop = total + 1 if start == total else min(start + _BAND, total)
-            level = rising[0, total - start]
-            slope = (rising[0, total - stop + 1] - level) / max(stop - 1 - start, 1)
+            stop, level, slope = _band(total, start, common)
             if start == total:
                 factors[0, d1], factors[1, d2], top = 1.0, 1.0, logs[0, d1] + logs[1, d2]
                 low1, high1, low2, high2 = d1, d1 + 1, d2, d2 + 1
@@ -124,8 +144,6 @@ def _sum_weights(events: Ints, tilts: Floats, factorial: Floats, rising: Floats,
                 top2, low2, high2 = _window(logs[1], min(d2 + 1, stop), slope, factors[1])
                 top = top1 + top2 + level - slope * start
             if top > scale + _NEGLIGIBLE and low1 + low2 < stop and high1 + high2 - 2 >= start:
-                for s in range(start, stop):
-                    g[s - start] = np.exp(rising[0, total - s] - level - slope * (s - start))
                 if top > scale:
                     for k in range(6):
                         sums[k] *= np.exp(scale - top)
@@ -133,7 +151,7 @@ def _sum_weights(events: Ints, tilts: Floats, factorial: Floats, rising: Floats,
                 shrink = np.exp(top - scale)
                 for l in range(max(low1, start - high2 + 1), min(high1, stop - low2)):  # noqa: E741
                     first, last = max(low2, start - l), min(high2, stop - l)
-                    b, tail = factors[1, first:last], g[l + first - start :]
+                    b, tail = factors[1, first:last], g[l + first :]
                     s0 = s1 = s2 = 0.0
                     for k in range(len(b)):
                         weight = b[k] * tail[k]
