@@ -54,6 +54,7 @@ nav:
       - methods/cusum.md
   - Look up:
       - input.md
+      - large-cohorts.md
       - recipes.md
       - report.md
       - reference.md

@@ -70,9 +70,8 @@ def assert_equal_results(sharded, whole):
 def rates(cohort, horizon=40):
     options = {"horizon": horizon, "cause": 1}
     return [
-        cw.smr(cohort, **options, times=[10, horizon], test="score"),
-        cw.smr(cohort, **options, stage2="teaching"),
-        cw.srr(cohort, **options, times=[10, horizon]),
+        cw.smr(cohort, **options, times=[10, horizon], test="score", stage2="teaching"),
+        cw.srr(cohort, **options, times=30),
     ]
 
 
@@ -94,7 +93,7 @@ CASES = {
             "adjust": "cr(x, df=3) + C(group, ref='b') * scale(id) + gappy + offset(x / 9)",
             "missing": "indicator",
         },
-        lambda cohort: [cw.srr(cohort, horizon=40, cause=2)],
+        lambda cohort: [cw.follow_up(cohort, horizon=40)],
     ),
     "period, filter and gaps": (
         DATA.assign(center=DATA.center.mask(DATA.id % 400 == 0), status=DATA.status.mask(DATA.id % 300 == 7)),
@@ -161,7 +160,15 @@ def test_checks_say_the_same(cluster, tmp_path, case):
 def test_what_shards_cannot_hold_is_refused(cluster, tmp_path, monkeypatch):
     moved = STAYS.assign(center=STAYS.center.mask((STAYS.id == 8) & (STAYS.start > 0), "Ward 99"))
     path = folder(moved, tmp_path)
+    clocked = DATA.assign(entry=DATA.entry + pd.to_timedelta(DATA.center.eq("Ward 1") * 9, "h"))
     with cluster.asked():
+        with pytest.raises(cw.InputError, match="read differently from one center to another"):
+            cohort(
+                folder(clocked, tmp_path / "clocked"),
+                **CAUSES,
+                entry="entry",
+                period=("2020-12-01", "2021-03-01"),
+            )
         with pytest.raises(cw.InputError, match="1 patient at more than one center, such as 8"):
             cohort(path, **CAUSES, start="start", id="id")
         monkeypatch.setattr(coding, "_BYTES_FOR_A_BASIS", 1e7)

@@ -33,6 +33,17 @@ class Reading:
     unit: str | None
     exit_dates: bool
     has_years: bool
+    fractions: tuple[bool, bool]  # of entries and of lengths, where they change how days are counted
+
+    @classmethod
+    def of(cls, records: Records) -> "Reading":
+        course, by_period = records.course, records.roles.period is not None
+        entries = lengths = False
+        if course.calendar is not None and (by_period or course.exit_dates):
+            entries = bool((course.calendar.entry % 1 > 0).any())
+            if (entries and course.exit_dates) or not course.calendar.dated:
+                lengths = bool((course.stop % 1 > 0).any())
+        return cls(course.unit, course.exit_dates, records.has_years, (entries, lengths))
 
 
 @dataclass
@@ -126,7 +137,7 @@ class _ShardRecords(Records):
             unused |= course.start >= horizon * (1 - course.tie)
         summary.inside, summary.incomplete = int(np.sum(~course.outside)), set(masks)
         summary.centers = np.flatnonzero(self.centers.counts())
-        summary.reading = Reading(course.unit, course.exit_dates, self.has_years)
+        summary.reading = Reading.of(self)
         summary.tie, summary.late_entry = course.tie, self.late_entry
         summary.longest = float(np.nanmax(course.stop[~course.outside], initial=0))
         summary.categorical = {

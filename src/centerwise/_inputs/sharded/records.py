@@ -36,7 +36,7 @@ from centerwise._inputs.where import columns_in
 from centerwise._runtime.arrays import Ints
 from centerwise._runtime.cluster import memory_for_a_task
 from centerwise._runtime.memory import available_memory
-from centerwise._runtime.messages import announce, warn
+from centerwise._runtime.messages import announce, held_warnings, warn
 from centerwise._runtime.options import choice
 from centerwise._runtime.shards import Shards
 
@@ -55,7 +55,7 @@ def needed_columns(table: Table, roles: Roles, formulas: Sequence[Formula]) -> l
 
 def memory_needed(rows: int, columns: int) -> float:
     """To analyse a table in memory: its cells, a design as wide, and working columns."""
-    return 2.0 * rows * bytes_for_a_row(columns)
+    return 2.5 * rows * bytes_for_a_row(columns)
 
 
 class ShardedRecords:
@@ -130,7 +130,8 @@ class ShardedRecords:
                     "a larger machine or a smaller extract."
                 )
             announce(f"This analysis cannot run on shards, so its columns of {label} are read into memory.")
-            self._local = Records(self.table.source, self.roles)
+            with held_warnings():  # the shards have given them
+                self._local = Records(self.table.source, self.roles)
         return self._local
 
     def sample(self, formulas: Sequence[Formula], horizon: float | None = None) -> ShardedSample:
@@ -239,7 +240,8 @@ def _agreed(summaries: Sequence[Summary], label: str) -> tuple[Reading, dict[str
     if len(readings) > 1 or len(dict(list(assumed))) < len(assumed):
         raise InputError(
             f"{label}: the dates, lengths or decimals read differently from one center to another. Store "
-            "them as dates and numbers, and give time_unit (--time-unit)."
+            "them as dates and numbers, with times of day at all centers or at none, and give time_unit "
+            "(--time-unit)."
         )
     return readings.pop(), dict(list(assumed))
 

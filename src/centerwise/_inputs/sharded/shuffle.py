@@ -19,6 +19,7 @@ from centerwise._inputs.sharded.table import CENTER, ROW, WEIGHT, Header, looked
 from centerwise._inputs.table import Table
 from centerwise._runtime.arrays import Ints
 from centerwise._runtime.cluster import memory_for_a_task
+from centerwise._runtime.messages import announce, counted
 from centerwise._runtime.shards import Shards
 from centerwise._runtime.threads import chunks
 from centerwise._runtime.workers import OnWorkers, fetch
@@ -95,7 +96,9 @@ def shuffle(
     packed = [
         delayed(_pack_by_center)(piece, first, shared) for piece, first in zip(pieces, firsts, strict=False)
     ]
-    return _deliver(client, packed, int(routes.shard_of.max()) + 1)
+    count = int(routes.shard_of.max()) + 1
+    announce(f"Sorting {counted(census.rows, 'row')} into {counted(count, 'shard')} of whole centers ...")
+    return _deliver(client, packed, count)
 
 
 def shuffle_ids(client: Any, ids: Shards[pl.DataFrame]) -> Shards[pl.DataFrame]:
@@ -113,7 +116,7 @@ class _Routes:
 
 
 def _pieces(table: Table, positions: Sequence[int], columns: int) -> list[Any]:
-    """Delayed tables of these columns, in the input's order."""
+    """Delayed tables of these columns, or ways to read them, in the input's order."""
     from dask.delayed import delayed
 
     source, names = table.source, [str(k) for k in positions]
@@ -123,7 +126,7 @@ def _pieces(table: Table, positions: Sequence[int], columns: int) -> list[Any]:
     types = source.types(positions)
     size = int(_SHARD_BYTES / bytes_for_a_row(columns))
     return [
-        delayed(_Reading(member, types, rows, names).read)()
+        delayed(_Reading(member, types, rows, names), traverse=False)
         for member in source.members
         for rows in chunks(member.rows, size)
     ]
@@ -131,6 +134,8 @@ def _pieces(table: Table, positions: Sequence[int], columns: int) -> list[Any]:
 
 @dataclass(frozen=True)
 class _Reading:
+    """Left to the task that uses the rows, so that they are not sent from one worker to another first."""
+
     member: Member
     types: dict[str, pl.DataType]
     rows: slice
@@ -153,11 +158,17 @@ def _named(columns: list[pl.Series], names: list[str]) -> pl.DataFrame:
     return pl.DataFrame([column.alias(name) for column, name in zip(columns, names, strict=True)])
 
 
-def _count_centers(piece: pl.DataFrame) -> pl.DataFrame:
+def _loaded(piece: pl.DataFrame | _Reading) -> pl.DataFrame:
+    return piece.read() if isinstance(piece, _Reading) else piece
+
+
+def _count_centers(piece: pl.DataFrame | _Reading) -> pl.DataFrame:
+    piece = _loaded(piece)
     return piece.group_by(piece.columns[0], maintain_order=True).len(WEIGHT).cast({WEIGHT: pl.Int64})
 
 
-def _pack_by_center(piece: pl.DataFrame, first: int, routes: _Routes) -> pd.DataFrame:
+def _pack_by_center(piece: pl.DataFrame | _Reading, first: int, routes: _Routes) -> pd.DataFrame:
+    piece = _loaded(piece)
     center = looked_up(piece[routes.column], routes.cells, routes.codes)
     rows = pl.Series(ROW, np.arange(first, first + piece.height))
     return _packets(piece.with_columns(rows, pl.Series(CENTER, center)), routes.shard_of[center], first)
@@ -170,14 +181,23 @@ def _pack_by_id(ids: pl.DataFrame, count: int) -> pd.DataFrame:
 
 def _packets(cells: pl.DataFrame, shard: Ints, first: int) -> pd.DataFrame:
     """One row for each shard. Its cells go as Arrow bytes, since pandas would change their types."""
+    import pyarrow as pa
+
     parts = cells.with_columns(shard=shard).partition_by("shard", as_dict=True, include_key=False)
-    packed = [part.write_ipc_stream(None).getvalue() for part in parts.values()]
+    stream, ends = io.BytesIO(), [0]
+    for part in parts.values():
+        stream.write(part.write_ipc_stream(None, compression="lz4").getbuffer())
+        ends.append(stream.tell())
+    buffers = [None, pa.py_buffer(np.array(ends, dtype=np.int64)), pa.py_buffer(stream.getvalue())]
     return pd.DataFrame(
         {
             "shard": np.array([key for (key,) in parts], dtype=np.int64),
             "first": np.full(len(parts), first),
-            "cells": pd.Series(packed, dtype=pd.api.types.pandas_dtype("large_binary[pyarrow]")),
-        }
+            "cells": pd.arrays.ArrowExtensionArray(
+                pa.Array.from_buffers(pa.large_binary(), len(parts), buffers)
+            ),
+        },
+        copy=False,
     )
 
 
@@ -190,6 +210,8 @@ def _deliver(client: Any, packed: list[Any], count: int) -> Shards[pl.DataFrame]
 
 
 def _unpack(packets: pd.DataFrame) -> pl.DataFrame:
-    order = np.argsort(packets["first"].to_numpy())
-    parts = [pl.read_ipc_stream(io.BytesIO(packets["cells"].iloc[k])) for k in order]
+    import pyarrow as pa
+
+    cells, order = pa.array(packets["cells"]), np.argsort(packets["first"].to_numpy())
+    parts = [pl.read_ipc_stream(cells[k].as_py()) for k in order]
     return stacked(parts) if parts else pl.DataFrame()

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from centerwise._errors import InputError
-from centerwise._inputs.cohort import Cohort, records_in_place, records_of
+from centerwise._inputs.cohort import Cohort, records_in_place
 from centerwise._inputs.followup import FollowUp
 from centerwise._inputs.sample import Rows
 from centerwise._inputs.status import Outcome
@@ -157,17 +157,15 @@ def follow_up(
             min_expected=min_expected,
             level=level,
         )
-        records = records_of(cohort)
+        records = records_in_place(cohort)
         refuse_several_rows(records, "follow_up")
-        study = Study.open(records, horizon, [records.adjust])
-        lost = lost_to_follow_up(study.follow)
-        if not lost.any():
+        study = open_study(records, horizon, [records.adjust])
+        if not anybody_lost(study):
             raise InputError(
                 f"Nobody in {records.table.label} was lost to follow-up before the horizon of "
                 f"{study.follow.horizon:g}, so there is nothing to compare."
             )
-        # Status 0 is this measure's event, so those who reached the horizon must not keep it.
-        study = replace(study, follow=replace(study.follow, status=np.where(lost, 0, 1)))
+        study = study.recoded(_loss_as_event)
         report_times, groups = study.report_times(times), None if by is None else read_groups(study, by)
         found = cox_models(study, [LOST], report_times, model == "pooled", level)
         ratios = _ratios(study, found, groups, report_times, RiskOptions(**asdict(options)), LOST)
@@ -181,6 +179,15 @@ def follow_up(
 def lost_to_follow_up(follow: FollowUp) -> Flags:
     lost: Flags = (follow.status == 0) & (follow.exit < follow.end)
     return lost
+
+
+def anybody_lost(study: BaseStudy) -> bool:
+    return any(study.followed().view(lost_to_follow_up).map(np.any))
+
+
+def _loss_as_event(follow: FollowUp) -> FollowUp:
+    """Status 0 is this measure's event, so those who reached the horizon must not keep it."""
+    return replace(follow, status=np.where(lost_to_follow_up(follow), 0, 1))
 
 
 def _ratios(

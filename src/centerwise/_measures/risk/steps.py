@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from centerwise._inputs.cohort import Cohort, records_in_place, records_of
-from centerwise._measures.risk.fit import follow_up, lost_to_follow_up, risk
-from centerwise._measures.shared.study import Study
+from centerwise._inputs.cohort import Cohort, records_in_place
+from centerwise._measures.risk.fit import anybody_lost, follow_up, risk
+from centerwise._measures.shared.study import open_study
 from centerwise._results.base import Result
 
 
@@ -17,7 +17,7 @@ def risk_step(cohort: Cohort, by: str | None = None, **settings: Any) -> dict[st
 
 def follow_up_step(cohort: Cohort, horizon: float, **settings: Any) -> dict[str, Result]:
     """Complete follow-up is no cause for a warning, and leaves nothing to report."""
-    records = records_of(cohort)
-    if not lost_to_follow_up(Study.open(records, horizon, [records.adjust]).follow).any():
+    records = records_in_place(cohort)
+    if not anybody_lost(open_study(records, horizon, [records.adjust])):
         return {}
     return {"": follow_up(cohort, horizon=horizon, **settings)}

@@ -82,10 +82,11 @@ def _fit_on_shards(
 ) -> PopulationModel:
     study.require_events(outcome)
     (coding, z), follow = study.design(formula), study.followed()
-    counts = follow.total(_events_by_time, outcome)
+    by_time = follow.summed(_events_by_time, outcome)
+    counts = by_time.only()
     time = np.flatnonzero(counts)
     strata = follow.keep(_strata, study.rows, outcome)
-    shard = study.rows.view(_Shard, follow, strata, outcome, efron, time)
+    shard = study.rows.view(_Shard, follow, strata, outcome, efron, by_time.keep(np.flatnonzero))
     likelihood: ShardedLikelihood = WithinShards(shard.view(_Shard.blocks, z), len(coding.names))
     if pooled:
         likelihood = unstratified(shard.view(_Shard.pooled_block, z), len(coding.names))

@@ -64,6 +64,10 @@ class BaseStudy(ABC):
         """The rows' follow-up, cut at the study's horizon or at another."""
 
     @abstractmethod
+    def recoded(self, change: Callable[[FollowUp], FollowUp]) -> "BaseStudy":
+        """The same rows with other statuses, for a measure that has its own kind of event."""
+
+    @abstractmethod
     def design(self, formula: Formula) -> tuple[Coding, Shards[Floats]]: ...
 
     @abstractmethod
@@ -221,6 +225,9 @@ class Study(BaseStudy):
     def followed(self, horizon: float | None = None) -> Shards[FollowUp]:
         return InMemory(self.follow if horizon is None else self.sample.follow_up(horizon))
 
+    def recoded(self, change: Callable[[FollowUp], FollowUp]) -> BaseStudy:
+        return replace(self, follow=change(self.follow))
+
     def design(self, formula: Formula) -> tuple[Coding, Shards[Floats]]:
         design = self.sample.design(formula)
         return design.coding, InMemory(design.z)
@@ -267,6 +274,7 @@ class ShardedStudy(BaseStudy):
     records: ShardedRecords
     sample: ShardedSample
     follow: FollowUp
+    to_horizon: Shards[FollowUp]
     fits: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     @property
@@ -278,7 +286,10 @@ class ShardedStudy(BaseStudy):
         return self.sample.rows
 
     def followed(self, horizon: float | None = None) -> Shards[FollowUp]:
-        return self.sample.follow_up(self.follow.horizon if horizon is None else horizon)
+        return self.to_horizon if horizon is None else self.sample.follow_up(horizon)
+
+    def recoded(self, change: Callable[[FollowUp], FollowUp]) -> BaseStudy:
+        return replace(self, to_horizon=self.to_horizon.view(change))
 
     def design(self, formula: Formula) -> tuple[Coding, Shards[Floats]]:
         return self.sample.design(formula)
@@ -318,7 +329,7 @@ def open_study(
     sample = records.sample(formulas, limit)
     _check_comparable(records, sample.centers, limit, records.longest, sample.tie)
     _warn_of_rounding(*sample.chosen.by_center(_near_horizon, limit, sample.tie), limit)
-    return ShardedStudy(records, sample, sample.clock(limit))
+    return ShardedStudy(records, sample, sample.clock(limit), sample.follow_up(limit))
 
 
 def _checked_horizon(records: Records | ShardedRecords, horizon: object, timed: bool) -> float:
