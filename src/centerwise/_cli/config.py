@@ -67,8 +67,8 @@ def _read(path: Path) -> tuple[dict[str, Any], int]:
         version = study.pop("format_version", 1)
         if version not in range(1, STUDY_FORMAT + 1):
             raise InputError(
-                f"{path.name} has format version {version!r}, and this centerwise reads versions up "
-                f"to {STUDY_FORMAT}. Upgrade centerwise."
+                f"{path.name} has format version {version!r}, and this centerwise reads versions up to "
+                f"{STUDY_FORMAT}. Upgrade centerwise."
             )
         if "options" in study and "input" in study:
             source = {"data" if key == "path" else key: value for key, value in study["input"].items()}

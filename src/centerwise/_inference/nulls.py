@@ -84,8 +84,7 @@ def _grouped(z: Floats, size: Floats, informative: Flags) -> Null:
     if scale.min() < _NARROW:
         warn(
             f"The empirical null is narrower than chance alone (scale {scale.min():.2f}), so it flags "
-            "centers "
-            "that the plain test would not. null='individualized' never does."
+            "centers that the plain test would not. null='individualized' never does."
         )
     rows = zip(np.append(edges, size.max()), counts, location, scale, strict=True)
     facts = [

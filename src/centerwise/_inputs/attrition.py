@@ -139,8 +139,8 @@ class Attrition:
         if abs(z) < _SURE_Z or abs(censored - events) < 0.05:
             return ""
         return (
-            f"The loss depends on the outcome: {events:.0%} of the events and {censored:.0%} of the censored "
-            "patients, which can bias every result."
+            f"The loss depends on the outcome: {events:.0%} of the events and {censored:.0%} of the "
+            "censored patients, which can bias every result."
         )
 
     def _lopsided_centers(self) -> str:

@@ -20,8 +20,8 @@ def days_in(unit: str | None) -> float:
     word = "day" if unit is None else unit.strip().casefold().removesuffix("s")
     if word not in _DAYS_IN:
         raise InputError(
-            f"Lengths of time meet dates here, so time_unit (--time-unit) must be hours, days, weeks, months "
-            f"or years, not {unit!r}."
+            "Lengths of time meet dates here, so time_unit (--time-unit) must be hours, days, weeks, "
+            f"months or years, not {unit!r}."
         )
     return _DAYS_IN[word]
 

@@ -76,8 +76,8 @@ class Evaluator:
         if not np.isfinite(values).all():
             raise InputError(
                 f"The term {factor.text} is not a finite number in "
-                f"{self.columns.where(~np.isfinite(values))}. "
-                "Change the transform (log(x + 1) for log(x), say) or correct those rows."
+                f"{self.columns.where(~np.isfinite(values))}. Change the transform (log(x + 1) for log(x), "
+                "say) or correct those rows."
             )
         if factor.expansion == "C":
             return self._levels(factor, factorize(pl.Series(values)))
@@ -200,7 +200,7 @@ def match_levels(labels: Labels, order: list[str], what: str) -> Labels:
     if unseen:
         raise InputError(
             f"{what} has {counted(len(unseen), 'value')} that the fitted model has not seen: "
-            f"{listing(unseen, 10)}. "
-            f"It knows {listing(order, 10)}. Recode them, or fit a new model that includes them."
+            f"{listing(unseen, 10)}. It knows {listing(order, 10)}. Recode them, or fit a new model that "
+            "includes them."
         )
     return labels.recoded(names, order)

@@ -57,8 +57,8 @@ class Roles:
             raise InputError("start and landmark are times of follow-up, so they need time (--time).")
         if roles.time is not None and len(roles.times) not in (1, len(roles.events)):
             raise InputError(
-                f"time names {len(roles.times)} columns and event {len(roles.events)}. Give one time column, "
-                "or one for each event column, in the same order."
+                f"time names {len(roles.times)} columns and event {len(roles.events)}. Give one time "
+                "column, or one for each event column, in the same order."
             )
         return roles
 

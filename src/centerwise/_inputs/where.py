@@ -22,8 +22,8 @@ from centerwise._runtime.messages import listing, warn
 
 _LONGEST = 50_000
 _ALLOWED = (
-    "where allows column names (in `backticks` if they hold spaces), numbers, 'quoted text' and dates, "
-    "the comparisons == != < <= > >=, in [...] and not in [...], joined by and, or, not and brackets."
+    "where allows column names (in `backticks` if they hold spaces), numbers, 'quoted text' and dates, the "
+    "comparisons == != < <= > >=, in [...] and not in [...], joined by and, or, not and brackets."
 )
 _RELATIONS: dict[type, Callable[[Any, Any], Any]] = {
     ast.Eq: operator.eq,

@@ -69,8 +69,8 @@ def to_utf8(data: bytes, encoding: str, label: str) -> bytes:
             if b"\0" in data and not encoding.lower().startswith(("utf-16", "utf-32")):
                 raise _not_text(label) from None
             raise InputError(
-                f"{label}, line {line}: the bytes are not {encoding} text. If this is a text file, pass "
-                "its encoding (--encoding, or cw.File(path, encoding=...))."
+                f"{label}, line {line}: the bytes are not {encoding} text. If this is a text file, pass its "
+                "encoding (--encoding, or cw.File(path, encoding=...))."
             ) from None
     while data.startswith(codecs.BOM_UTF8):
         data = data[len(codecs.BOM_UTF8) :]
@@ -80,8 +80,8 @@ def to_utf8(data: bytes, encoding: str, label: str) -> bytes:
         raise _not_text(label)
     if _MARKUP.match(data) and _MARKUP_TABLE.search(data):
         raise InputError(
-            f"{label} is a web page (HTML or XML), not a workbook or a CSV file. Open it in Excel, and "
-            "save it as .xlsx or CSV."
+            f"{label} is a web page (HTML or XML), not a workbook or a CSV file. Open it in Excel, and save "
+            "it as .xlsx or CSV."
         )
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")

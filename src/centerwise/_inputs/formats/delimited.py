@@ -255,8 +255,8 @@ class Delimited(FileSource):
         if ragged:
             raise InputError(
                 f"{self.label} has {counted(len(ragged), 'ragged or truncated row')}: the header has "
-                f"{named} cells, but {listing([f'line {line} has {size}' for line, size in ragged])}. "
-                "Mend or remove those lines, and put quotes around cells that hold the separator."
+                f"{named} cells, but {listing([f'line {line} has {size}' for line, size in ragged])}. Mend "
+                "or remove those lines, and put quotes around cells that hold the separator."
             )
         self._lines = np.array(lines, dtype=np.int64)
         return columns

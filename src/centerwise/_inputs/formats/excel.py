@@ -174,10 +174,10 @@ class Workbook(FileSource):
         ]
         if shown:
             warn(
-                f"{self.label}: column {self.names[position]!r} has labels that differ only in spelling, and "
-                f"look alike as text and as numbers: {listing(shown)}. Excel may have dropped leading zeros. "
-                "They are kept as separate labels; if they are the same, format the column as text and "
-                "correct them."
+                f"{self.label}: column {self.names[position]!r} has labels that differ only in spelling, "
+                f"and look alike as text and as numbers: {listing(shown)}. Excel may have dropped leading "
+                "zeros. They are kept as separate labels; if they are the same, format the column as text "
+                "and correct them."
             )
 
     def locate(self, rows: Ints) -> tuple[str, Ints]:

@@ -120,6 +120,6 @@ class RFile(FileSource):
         if len(clocks) <= 2 and clocks.to_physical().sum() > 0:
             warn(
                 f"{self.label}: column {self.names[position]!r} names no time zone, so it was read as UTC. "
-                "Its times look like midnight in another zone, which can move dates by a day. Convert it in "
-                "R with as.Date(format(x))."
+                "Its times look like midnight in another zone, which can move dates by a day. Convert it "
+                "in R with as.Date(format(x))."
             )

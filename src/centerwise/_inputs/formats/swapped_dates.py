@@ -35,8 +35,8 @@ def refuse_swapped_dates(source: Source, position: int, column: pl.Series) -> No
     )
     text = column.filter(column.str.contains(_LEFT_AS_TEXT))
     raise InputError(
-        f"{source.label}: Excel seems to have swapped day and month in column {source.names[position]!r}. It "
-        f"made dates of {counted(len(rows), 'cell')} with a day up to 12 ({shown}), and left {len(text):,} "
-        f"others as text, such as {text[0][:30]!r}. Use the original export, or import it into Excel again "
-        "with this column as text."
+        f"{source.label}: Excel seems to have swapped day and month in column {source.names[position]!r}. "
+        f"It made dates of {counted(len(rows), 'cell')} with a day up to 12 ({shown}), and left "
+        f"{len(text):,} others as text, such as {text[0][:30]!r}. Use the original export, or import it "
+        "into Excel again with this column as text."
     )

@@ -134,8 +134,8 @@ def _repeats(guess: Guess) -> list[str]:
 def _categories(columns: list[Column], guess: Guess) -> list[str]:
     roles = guess.role_names()
     return [
-        f"{column.name} has the values {listing([label_text(x) for x in column.known_points], 8)}: "
-        f"in --adjust, write {command.term(column)}"
+        f"{column.name} has the values {listing([label_text(x) for x in column.known_points], 8)}: in "
+        f"--adjust, write {command.term(column)}"
         for column in columns
         if column.name not in roles and could_adjust_for(column.name) and column.is_coded_category()
     ]

@@ -30,8 +30,8 @@ def concerns(records: Records, info: Mapping[str, Any], warnings: Sequence[str])
     wanted = rows["read"] - rows["filtered"]
     if rows["incomplete"] > _MANY_LOST * wanted:
         found.append(
-            f"{rows['incomplete']:,} of {wanted:,} rows ({rows['incomplete'] / wanted:.1%}) would be dropped "
-            "for missing values. If they differ from the rest, the comparison is biased. Where a "
+            f"{rows['incomplete']:,} of {wanted:,} rows ({rows['incomplete'] / wanted:.1%}) would be "
+            "dropped for missing values. If they differ from the rest, the comparison is biased. Where a "
             "covariate is the cause, leave it out, or keep its rows with --missing indicator."
         )
     for name, categorical in records.adjust.columns():

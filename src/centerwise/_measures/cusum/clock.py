@@ -35,8 +35,8 @@ class Clock:
         if self.implied and not self.dated and (rounded - steps > self.tie * largest).any():
             raise InputError(
                 "Times are not all whole numbers, so the CUSUM needs the length of its time step, which "
-                "changes "
-                "the charts. Give step=... (--step), such as 1/365.25 = 0.0027379 for days in years."
+                "changes the charts. Give step=... (--step), such as 1/365.25 = 0.0027379 for days in "
+                "years."
             )
         return rounded.astype(np.int64)
 
@@ -54,6 +54,5 @@ def check_steps(count: int, what: str) -> None:
     if count > MAX_STEPS:
         raise InputError(
             f"{what} spans {count:,} steps, and the limit is {MAX_STEPS:,}. Give a larger step (--step), or "
-            "look "
-            "for a mistyped entry time."
+            "look for a mistyped entry time."
         )

@@ -110,8 +110,8 @@ class Job:
         names = [name for name, _ in self.formula.columns() if self.history and self.history.holds(name)]
         if self.history and not names:
             raise InputError(
-                f"dependent_adjust uses no column of {self.history.table.label}. Name the changing values in "
-                "it (--dependent-adjust)."
+                f"dependent_adjust uses no column of {self.history.table.label}. Name the changing values "
+                "in it (--dependent-adjust)."
             )
         return list(dict.fromkeys(names))
 
@@ -164,9 +164,8 @@ class Job:
         top = np.sort(final**2)[-max(1, len(final) // 100) :].sum() / (final**2).sum()
         if len(weights.hazard) and top > 0.5 and final.max() > 10:
             warn(
-                f"A few patients carry the charts: the heaviest 1% hold {top:.0%} of the squared weight, the "
-                "largest "
-                f"weight is {final.max():.3g} and Var/E is {inflation:.3g}. Consider max_weight "
+                f"A few patients carry the charts: the heaviest 1% hold {top:.0%} of the squared weight, "
+                f"the largest weight is {final.max():.3g} and Var/E is {inflation:.3g}. Consider max_weight "
                 "(--max-weight)."
             )
         if first - self.entry.min() < self.course.steps - 1:

@@ -31,8 +31,8 @@ class CorrelationTest:
         """Return the test in one line."""
         name, letter = ("Score", "t") if self.method == "score" else ("Likelihood ratio", "chi-squared")
         return (
-            f"{name} test of correlation between causes: r = {self.correlation:.3f}, "
-            f"{letter} = {self.statistic:.3f}, p = {self.p_value:.3g}"
+            f"{name} test of correlation between causes: r = {self.correlation:.3f}, {letter} = "
+            f"{self.statistic:.3f}, p = {self.p_value:.3g}"
         )
 
 

@@ -18,10 +18,11 @@ from centerwise._measures.risk.method import FollowUpOptions, RiskOptions
 from centerwise._measures.risk.models import Modelled, binary_model, competing, cox_models
 from centerwise._measures.risk.panels import RiskPanel, Units, risk_groups, risk_panel
 from centerwise._measures.risk.result import RiskRatios, RiskResult
+from centerwise._measures.shared.base_study import BaseStudy
 from centerwise._measures.shared.characteristics import characteristics
 from centerwise._measures.shared.counts import patient_table
 from centerwise._measures.shared.groups import Groups, read_groups
-from centerwise._measures.shared.study import BaseStudy, Study, open_study, refuse_several_rows
+from centerwise._measures.shared.study import Study, open_study, refuse_several_rows
 from centerwise._model import facts
 from centerwise._runtime.arrays import Flags
 from centerwise._runtime.messages import public_call

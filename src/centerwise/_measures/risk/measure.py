@@ -97,9 +97,9 @@ RISK = _Risk(
     title="Observed against expected risk",
     question="Did more of the center's patients have the event than expected?",
     meaning=(
-        f"{_MEANING} It and the percentages "
-        "allow for any patients who were followed for only part of the time. Its expected number can differ "
-        "from the SMR's, which counts only the time for which each patient was at risk."
+        f"{_MEANING} It and the percentages allow for any patients who were followed for only part of the "
+        "time. Its expected number can differ from the SMR's, which counts only the time for which each "
+        "patient was at risk."
     ),
     reading=(
         "Each mark is a center. Small ones, on the left, scatter widely by chance, and only marks outside "
@@ -124,9 +124,9 @@ FOLLOW_UP = _Share(
     title="Observed against expected loss to follow-up",
     question="Did the center lose track of more patients than expected?",
     meaning=(
-        "A patient counts as lost if their record ends early without an event, even if that is because they "
-        "entered recently. A center that loses many patients may miss events too. This is about the data, "
-        "and not about care."
+        "A patient counts as lost if their record ends early without an event, even if that is because "
+        "they entered recently. A center that loses many patients may miss events too. This is about the "
+        "data, and not about care."
     ),
     reading="Each mark is a center. Those above the limits lost more patients than expected.",
     sentence="Loss to follow-up was compared with that expected",

@@ -13,9 +13,10 @@ from centerwise._inputs.status import Outcome
 from centerwise._measures.risk.chances import Binary, Followed
 from centerwise._measures.risk.incidence import Baselines, Incidence
 from centerwise._measures.risk.logistic import fit_logistic
+from centerwise._measures.shared.base_study import BaseStudy
 from centerwise._measures.shared.population import population_model
 from centerwise._measures.shared.riskmodel import warn_of_outliers_in
-from centerwise._measures.shared.study import BaseStudy, coefficients
+from centerwise._measures.shared.study import coefficients
 from centerwise._runtime.arrays import Flags, Floats
 from centerwise._runtime.shards import Shards
 

@@ -11,8 +11,8 @@ from centerwise._model.document import Block, Figures, Paragraph, Section
 from centerwise._model.publication import View
 
 _READING = (
-    "The solid line is what happened to this center's patients. The dashed line is what was expected for the "
-    "same patients, from the results of all centers."
+    "The solid line is what happened to this center's patients. The dashed line is what was expected for "
+    "the same patients, from the results of all centers."
 )
 
 

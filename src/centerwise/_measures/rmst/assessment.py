@@ -15,7 +15,8 @@ from centerwise._inputs.sample import Roster, Rows
 from centerwise._measures.rmst.covariance import Covariance
 from centerwise._measures.rmst.method import RMSTOptions
 from centerwise._measures.rmst.model import MeanModel, Weighted
-from centerwise._measures.shared.study import BaseStudy, Study
+from centerwise._measures.shared.base_study import BaseStudy
+from centerwise._measures.shared.study import Study
 from centerwise._results.ratios import Panel
 from centerwise._results.tables import Notes
 from centerwise._runtime.arrays import Flags, Floats, Ints, divide
@@ -181,8 +182,9 @@ def _note_limits(sizes: Ints, model: MeanModel, assessment: Assessment, average:
     over = model.factor.total(_count_over, average) / sizes.sum()
     if over >= _FEW_OVER:
         warn(
-            f"The model predicts more than the horizon for {over:.1%} of patients. Even survivors fall short "
-            "of such a prediction, so centers with many low-risk patients may look worse than they are."
+            f"The model predicts more than the horizon for {over:.1%} of patients. Even survivors fall "
+            "short of such a prediction, so centers with many low-risk patients may look worse than they "
+            "are."
         )
     beyond: Flags = estimated & (average * model.factor_sums / sizes > _ROUNDING)
     notes.add(beyond, "the model predicts more than the horizon for this center's patients")
@@ -192,8 +194,7 @@ def _note_limits(sizes: Ints, model: MeanModel, assessment: Assessment, average:
     if extreme.any():
         warn(
             f"Censoring weights pass {_EXTREME_WEIGHT} in {counted(int(extreme.sum()), 'center')} (the "
-            "largest "
-            f"is {largest[extreme].max():.0f}), so a few patients carry those estimates. A shorter horizon "
-            "helps."
+            f"largest is {largest[extreme].max():.0f}), so a few patients carry those estimates. A shorter "
+            "horizon helps."
         )
     return beyond

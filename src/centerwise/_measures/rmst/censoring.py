@@ -13,7 +13,7 @@ from centerwise._inputs.followup import TIE, FollowUp
 from centerwise._inputs.formula import Formula
 from centerwise._inputs.sample import Rows
 from centerwise._inputs.status import Outcome
-from centerwise._measures.shared.study import BaseStudy
+from centerwise._measures.shared.base_study import BaseStudy
 from centerwise._runtime.arrays import Flags, Floats, divide, group_sum
 from centerwise._runtime.shards import Shards
 from centerwise._runtime.threads import gather

@@ -14,8 +14,9 @@ from centerwise._measures.rmst.measure import AVERAGE, LARGEST_WEIGHT, RMST, his
 from centerwise._measures.rmst.method import RMSTOptions
 from centerwise._measures.rmst.model import Weighted, fit_means
 from centerwise._measures.rmst.spline import Spline, risk_spline
+from centerwise._measures.shared.base_study import BaseStudy
 from centerwise._measures.shared.population import fit_population_model
-from centerwise._measures.shared.study import BaseStudy, coefficients, open_study, refuse_several_rows
+from centerwise._measures.shared.study import coefficients, open_study, refuse_several_rows
 from centerwise._model.chart import Chart
 from centerwise._results.base import headed
 from centerwise._results.ratios import RatioResult, Ratios

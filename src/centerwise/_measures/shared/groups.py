@@ -13,7 +13,7 @@ from centerwise._inputs.calendar import Calendar
 from centerwise._inputs.factors import MISSING_LEVEL
 from centerwise._inputs.labels import Labels, label_text
 from centerwise._inputs.sample import Roster
-from centerwise._measures.shared.study import BaseStudy
+from centerwise._measures.shared.base_study import BaseStudy
 from centerwise._results.ratios import Panel, judged_columns
 from centerwise._results.tables import in_shared_order
 from centerwise._runtime.arrays import Floats, Ints, distinct

@@ -14,6 +14,7 @@ from centerwise._inputs.followup import FollowUp
 from centerwise._inputs.formula import Formula
 from centerwise._inputs.sample import Rows
 from centerwise._inputs.status import Outcome
+from centerwise._measures.shared.base_study import BaseStudy
 from centerwise._measures.shared.recurrence import has_recurrent_events
 from centerwise._measures.shared.riskmodel import (
     RiskModel,
@@ -23,7 +24,7 @@ from centerwise._measures.shared.riskmodel import (
     record_risk_model,
     warn_of_outliers_in,
 )
-from centerwise._measures.shared.study import BaseStudy, Study
+from centerwise._measures.shared.study import Study
 from centerwise._runtime.arrays import Floats, Ints
 from centerwise._runtime.shards import InMemory, Shards
 

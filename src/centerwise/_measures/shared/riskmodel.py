@@ -14,7 +14,8 @@ from centerwise._inputs.followup import FollowUp
 from centerwise._inputs.formula import Formula
 from centerwise._inputs.sample import Rows, Sample
 from centerwise._inputs.status import Outcome
-from centerwise._measures.shared.study import BaseStudy, Study
+from centerwise._measures.shared.base_study import BaseStudy
+from centerwise._measures.shared.study import Study
 from centerwise._runtime.arrays import Flags, Floats, Ints, group_bounds, group_sum, run_starts
 from centerwise._runtime.messages import warn
 from centerwise._runtime.shards import InMemory, Shards

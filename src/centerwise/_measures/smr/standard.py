@@ -14,10 +14,11 @@ from centerwise._inputs.records import Records
 from centerwise._inputs.sample import Rows
 from centerwise._inputs.sharded.records import ShardedRecords
 from centerwise._inputs.status import Outcome
+from centerwise._measures.shared.base_study import BaseStudy
 from centerwise._measures.shared.population import population_model
 from centerwise._measures.shared.recurrence import clustered_covariance, has_recurrent_events
 from centerwise._measures.shared.riskmodel import RiskModel, bounded, predictor
-from centerwise._measures.shared.study import BaseStudy, Study, open_study
+from centerwise._measures.shared.study import Study, open_study
 from centerwise._measures.shared.terms import fitted_terms
 from centerwise._measures.smr.method import SMROptions
 from centerwise._measures.smr.reference import Standard

@@ -10,8 +10,9 @@ from centerwise._cox.likelihood import stratum_blocks
 from centerwise._cox.risksets import range_sums
 from centerwise._inputs.sample import Rows
 from centerwise._inputs.windows import CalendarScale
+from centerwise._measures.shared.base_study import BaseStudy
 from centerwise._measures.shared.groups import check_group_count, dated_entry, read_groups, years_of
-from centerwise._measures.shared.study import BaseStudy, Study
+from centerwise._measures.shared.study import Study
 from centerwise._measures.smr.reference import Standard
 from centerwise._measures.smr.standard import Exposed
 from centerwise._runtime.arrays import Flags, Floats, Ints, group_sum

@@ -10,6 +10,7 @@ import numpy as np
 from centerwise._inference.tests import GammaRatio, Wald
 from centerwise._inputs.cohort import Cohort, records_in_place
 from centerwise._inputs.sample import Rows
+from centerwise._measures.shared.base_study import BaseStudy
 from centerwise._measures.shared.population import PopulationModel, population_model
 from centerwise._measures.shared.rates import CoxRatioResult, rate_facts
 from centerwise._measures.shared.recurrence import (
@@ -19,7 +20,7 @@ from centerwise._measures.shared.recurrence import (
     dispersion,
 )
 from centerwise._measures.shared.riskmodel import RiskModel
-from centerwise._measures.shared.study import BaseStudy, Study, coefficients, open_study
+from centerwise._measures.shared.study import Study, coefficients, open_study
 from centerwise._measures.srr.estimate import Reweighted, Standardized, standardize
 from centerwise._measures.srr.measure import SRR
 from centerwise._measures.srr.method import SRROptions
