@@ -17,8 +17,10 @@ from centerwise._inference.flags import BETTER, WORSE
 from centerwise._inputs.labels import label_text
 from centerwise._runtime.arrays import Floats
 from centerwise._runtime.serial import cell_texts
+from centerwise._runtime.threads import chunks
 
 _LONGEST_TEXT = 32_767
+_BLOCK_ROWS = 4096
 _DAY_ZERO = pd.Timestamp("1899-12-30")
 # XML cannot hold control characters. Excel spells them _xHHHH_, so that spelling needs an escape too.
 _SPELLED_OUT = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9a-fA-F]{4}_)")
@@ -30,14 +32,16 @@ def is_numeric(column: "pd.Series[Any]") -> bool:
 
 def rows_xml(table: pd.DataFrame, styles: Mapping[str, str]) -> bytes:
     """The rows below the header. `styles` gives each style's index in the workbook."""
-    if table.empty:
-        return b""
-    row = pl.Series(np.arange(2, len(table) + 2)).cast(pl.String)
+    columns = [_cells(table[name], styles) for name in table.columns]
+    # The joined text is copied several times over, so only a block of it is made at once.
+    return b"".join(_block_xml(columns, rows) for rows in chunks(len(table), _BLOCK_ROWS))
+
+
+def _block_xml(columns: list[pl.Series], rows: slice) -> bytes:
+    row = pl.Series(np.arange(rows.start, rows.stop) + 2).cast(pl.String)
     cells = {
-        str(k): (f'<c r="{xl_col_to_name(k)}' + row + '" ' + _cells(table[name], styles) + "</c>").fill_null(
-            ""
-        )
-        for k, name in enumerate(table.columns)
+        str(k): (f'<c r="{xl_col_to_name(k)}' + row + '" ' + column[rows] + "</c>").fill_null("")
+        for k, column in enumerate(columns)
     }
     whole = pl.DataFrame({"open": '<row r="' + row + '">', **cells}).with_columns(close=pl.lit("</row>"))
     text: str = whole.select(pl.concat_str(pl.all()).str.join("")).item()
