@@ -1,4 +1,7 @@
-"""SMR and SRR with full variance on a local Dask cluster:  python -m benchmarks.cluster [MILLIONS ...]"""
+"""SMR and SRR with full variance on a local Dask cluster:  python -m benchmarks.cluster [FEW MANY]
+
+The two sizes are in millions of rows. All the set-ups run in turns.
+"""
 
 import logging
 import sys
@@ -6,10 +9,11 @@ import tempfile
 import threading
 import time
 from pathlib import Path
+from statistics import median
 
-from benchmarks.harness import apart, peak_memory
+from benchmarks.harness import TURNS, apart, peak_memory
 
-CENTERS, WORKER_MEMORY, MOST_IN_MEMORY = 5301, "2.5GB", 5
+CENTERS, WORKER_MEMORY = 5301, "2.5GB"
 
 
 def write_files(folder, first, last):
@@ -123,14 +127,22 @@ def on_cluster(workers, folder, small, arguments, horizon):
     return seconds | measured | {"tables": tables, "traffic": traffic}
 
 
-def show(millions, where, run, note=""):
-    worker = f"{run['worker']:.2f} GB" if "worker" in run else ""
-    client = f"{run['client']:.2f} GB" if run["client"] else ""
+def show(millions, where, runs, note=""):
+    middle = {name: median(run[name] for run in runs) for name in ("seconds", "load", "cpu")}
+    client, worker = (
+        f"{max(run[name] for run in runs):.2f} GB" if runs[0].get(name) else ""
+        for name in ("client", "worker")
+    )
     print(
-        f"| {millions} million | {where} | {run['seconds']:.1f} s | {run['load']:.1f} s | "
-        f"{run['cpu']:.1f} s | {run['seconds'] / millions:.2f} s | {client} | {worker} | {note} |",
+        f"| {millions} million | {where} | {middle['seconds']:.1f} s | {middle['load']:.1f} s | "
+        f"{middle['cpu']:.1f} s | {middle['seconds'] / millions:.2f} s | {client} | {worker} | {note} |",
         flush=True,
     )
+
+
+def show_ratio(label, top, bottom, factor=1):
+    ratios = [factor * above["seconds"] / below["seconds"] for above, below in zip(top, bottom, strict=True)]
+    print(f"{label}: {median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})")
 
 
 def largest_difference(run, whole):
@@ -138,27 +150,30 @@ def largest_difference(run, whole):
     return max(((ours - theirs).abs() / theirs.abs()).max().max() for ours, theirs in pairs)
 
 
-def main(sizes):
+def main(few, many):
+    with tempfile.TemporaryDirectory(prefix="centerwise-benchmarks-") as scratch:
+        folders = {millions: Path(scratch, f"{millions}-million") for millions in (1, few, many)}
+        for millions, folder in folders.items():
+            folder.mkdir()
+            job = (folders[1], *apart(write_files, folder, 0, millions))
+        whole, one, two, large = [], [], [], []
+        for _ in range(TURNS):
+            whole.append(apart(in_memory, folders[few], *job))
+            one.append(apart(on_cluster, 1, folders[few], *job))
+            two.append(apart(on_cluster, 2, folders[few], *job))
+            large.append(apart(on_cluster, 2, folders[many], *job))
     print("| Rows | Where | Time | Loading | Processor time | Time a million | Client | Worker | Notes |")
     print("|---" * 9 + "|")
-    with tempfile.TemporaryDirectory(prefix="centerwise-benchmarks-") as scratch:
-        small, folder, written = Path(scratch, "small"), Path(scratch, "registry"), 0
-        small.mkdir()
-        folder.mkdir()
-        apart(write_files, small, 0, 1)
-        for millions in sorted(sizes):
-            job, written = (folder, small, *apart(write_files, folder, written, millions)), millions
-            if millions > MOST_IN_MEMORY:
-                run = apart(on_cluster, 2, *job)
-                show(millions, "2 workers", run, run["traffic"])
-                continue
-            whole = apart(in_memory, *job)
-            show(millions, "in memory", whole)
-            for workers in (1, 2):
-                run = apart(on_cluster, workers, *job)
-                note = f"differs by {largest_difference(run, whole):.0e}; {run['traffic']}"
-                show(millions, f"{workers} worker{'s' if workers > 1 else ''}", run, note)
+    show(few, "in memory", whole)
+    for where, runs in (("1 worker", one), ("2 workers", two)):
+        show(
+            few, where, runs, f"differs by {largest_difference(runs[0], whole[0]):.0e}; {runs[0]['traffic']}"
+        )
+    show(many, "2 workers", large, large[0]["traffic"])
+    show_ratio("One worker over two", one, two)
+    show_ratio("Two workers over memory", two, whole)
+    show_ratio(f"A row at {many} million over one at {few} million", large, two, few / many)
 
 
 if __name__ == "__main__":
-    main({int(word) for word in sys.argv[1:]} or {3, 30})
+    main(*map(int, sys.argv[1:] or (3, 30)))

@@ -14,6 +14,7 @@ import pytest
 import centerwise as cw
 from centerwise._cox.sharded import WithinShards
 from centerwise._inputs.sharded import checks, coding, records, shuffle
+from centerwise._runtime import workers
 from tests.support import FLAGS, assert_same, cohort, command, patients
 
 DATA = patients(n=2000, centers=13, causes=2).assign(
@@ -90,7 +91,7 @@ CASES = {
     "learnt terms": (
         DATA,
         {
-            "adjust": "cr(x, df=3) + C(group, ref='b') * scale(id) + gappy + offset(x / 9)",
+            "adjust": "cr(x, df=3) + bs(id, df=4):x + C(group, ref='b') * scale(id) + gappy + offset(x / 9)",
             "missing": "indicator",
         },
         lambda cohort: [cw.follow_up(cohort, horizon=40)],
@@ -171,7 +172,7 @@ def test_what_shards_cannot_hold_is_refused(cluster, tmp_path, monkeypatch):
             )
         with pytest.raises(cw.InputError, match="1 patient at more than one center, such as 8"):
             cohort(path, **CAUSES, start="start", id="id")
-        monkeypatch.setattr(coding, "_BYTES_FOR_A_BASIS", 1e7)
+        monkeypatch.setattr(coding, "_BYTES_FOR_A_COLUMN", 1e7)
         with pytest.raises(cw.InputError, match=r"cr\(x, df=3\) takes its knots"):
             cohort(path, "cr(x, df=3)", **CAUSES)
         monkeypatch.setattr(checks, "MOST_TIMES", 20)
@@ -285,3 +286,16 @@ def test_a_worker_killed_in_the_fit_changes_no_digit(cluster, tmp_path, monkeypa
     assert len(calls) > 3
     assert len(cluster.client.nthreads()) == 1
     pd.testing.assert_frame_equal(troubled.centers, calm.centers, check_exact=True)
+
+
+def test_each_pass_starts_with_the_shards_that_are_still_in_memory(cluster, monkeypatch):
+    futures, submit, asked = cluster.client.map(int, range(4)), cluster.client.submit, []
+
+    def noting(task, future, priority, **options):
+        asked.append((-priority, futures.index(future)))
+        return submit(task, future, priority=priority, **options)
+
+    monkeypatch.setattr(cluster.client, "submit", noting)
+    shards = workers.OnWorkers.of(cluster.client, futures)
+    assert shards.map(float) == shards.map(abs) == [0, 1, 2, 3]
+    assert [shard for _, shard in sorted(asked)] == [3, 2, 1, 0, 0, 1, 2, 3]

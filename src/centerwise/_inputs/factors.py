@@ -1,7 +1,6 @@
 """Evaluate a formula's factors, learning levels, knots and fill values or reusing saved ones."""
 
 import ast
-import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -10,13 +9,13 @@ import numpy as np
 import polars as pl
 
 from centerwise._errors import InputError
+from centerwise._inputs.bases import basis_columns, learn_basis
 from centerwise._inputs.formula import Factor
 from centerwise._inputs.labels import Labels, factorize, label_text, match_key
 from centerwise._runtime.arrays import Flags, Floats, Ints, group_sum
 from centerwise._runtime.messages import counted, listing
 
 MISSING_LEVEL = "missing"
-_MAX_DF = 50
 _FUNCTIONS: dict[object, Callable[..., Any]] = {
     "I": np.asarray, "log": np.log, "log2": np.log2, "log10": np.log10, "log1p": np.log1p, "exp": np.exp,
     "sqrt": np.sqrt, "abs": np.abs, "min": np.minimum, "max": np.maximum,
@@ -71,20 +70,31 @@ class Evaluator:
             if self.columns.has_missing(node.id):
                 self._numbers(node.id)  # the indicator must be known before terms are counted
             return [Piece(factor.text, lambda: self._numbers(node.id), (node.id,))]
+        values = self._finite(factor)
+        if factor.expansion == "C":
+            return self._levels(factor, factorize(pl.Series(values)))
+        if factor.expansion is None:
+            return [Piece(factor.text, lambda: values)]
+        basis = basis_columns(factor, values, self._learn("bases", factor.text, dict))
+        return [Piece(f"{factor.text}[{k + 1}]", column.view) for k, column in enumerate(basis)]
+
+    def learn(self, factor: Factor) -> None:
+        """Only fill in the state, which takes far less memory than a spline's columns."""
+        if factor.expansion in (None, "C"):
+            self.factor(factor)
+        else:
+            self._learn("bases", factor.text, lambda: learn_basis(factor, self._finite(factor)))
+
+    def _finite(self, factor: Factor) -> Floats:
         with np.errstate(all="ignore"):
-            values = np.broadcast_to(self._evaluate(node), len(self.columns.center))
+            values = np.broadcast_to(self._evaluate(factor.node), len(self.columns.center))
         if not np.isfinite(values).all():
             raise InputError(
                 f"The term {factor.text} is not a finite number in "
                 f"{self.columns.where(~np.isfinite(values))}. Change the transform (log(x + 1) for log(x), "
                 "say) or correct those rows."
             )
-        if factor.expansion == "C":
-            return self._levels(factor, factorize(pl.Series(values)))
-        if factor.expansion is None:
-            return [Piece(factor.text, lambda: values)]
-        basis = self._basis(factor, values)
-        return [Piece(f"{factor.text}[{k + 1}]", column.view) for k, column in enumerate(basis)]
+        return values
 
     def indicators(self) -> list[Piece]:
         def piece(name: str) -> Piece:
@@ -132,45 +142,6 @@ class Evaluator:
         named = named_levels(labels)
         order = self._learn("levels", factor.text, lambda: _reference_first(factor, named.values))
         return match_levels(named, order, factor.text)
-
-    def _basis(self, factor: Factor, values: Floats) -> list[Floats]:
-        from formulaic import transforms
-
-        options = dict(factor.options)
-        sizes = [options.get("df", 0), options.get("degree", 0)]
-        knots = options.get("knots", [])
-        if (
-            not isinstance(knots, list | tuple)
-            or len(knots) > _MAX_DF
-            or any(size not in range(_MAX_DF + 1) for size in sizes)
-        ):
-            raise InputError(f"{factor.text}: df, degree and the list of knots go up to {_MAX_DF}.")
-        learnt = self._learn("bases", factor.text, dict)
-        # JSON has only text keys, and poly wants whole numbers.
-        state = {
-            k: {int(i): x for i, x in v.items()} if isinstance(v, dict) else v for k, v in learnt.items()
-        }
-        if "constraints" in state:
-            state["constraints"] = np.array(state["constraints"])
-        function: Any = transforms.poly
-        if factor.expansion == "cr":
-            # Without the centering constraint the columns sum to one, which no Cox model can fit.
-            function, options["constraints"] = transforms.natural_cubic_spline, "center"
-        elif factor.expansion == "bs":
-            function, options["extrapolation"] = transforms.basis_spline, "extend"
-        try:
-            with np.errstate(all="ignore"):
-                basis = function(np.array(values), _state=state, **options).__wrapped__
-            columns = [
-                np.asarray(c, dtype=float) for c in (basis.values() if isinstance(basis, dict) else basis.T)
-            ]
-            if not all(np.isfinite(column).all() for column in columns):
-                raise ValueError("too few distinct values")
-        except (ValueError, TypeError, ArithmeticError, LookupError) as error:
-            raise InputError(f"The term {factor.text} cannot be built: {str(error).rstrip('.')}.") from None
-        if not self.frozen:
-            learnt.update(json.loads(json.dumps(state, default=lambda array: array.tolist())))
-        return columns
 
 
 def named_levels(labels: Labels) -> Labels:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, is_dataclass
+from itertools import count
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,6 +15,7 @@ from centerwise._runtime.threads import chunks, on_this_thread
 _Part = TypeVar("_Part", covariant=True)
 _Value = TypeVar("_Value")
 _TERMS_IN_A_SUM = 16
+_turns = count()
 
 
 @dataclass(frozen=True)
@@ -39,12 +41,21 @@ class _Held:
         return _size(self.value)
 
 
+@dataclass
+class _Kept:
+    future: Any
+    turn: int  # of the last task that made or used it
+
+
 @dataclass(frozen=True)
 class _Recipe:
     """How to get one part, from which futures."""
 
     plan: _Stored | _Call
-    futures: dict[Any, Any]
+    futures: dict[Any, _Kept]
+
+    def oldest_use(self) -> int:
+        return min(kept.turn for kept in self.futures.values())
 
 
 class OnWorkers(Shards[_Part]):
@@ -53,7 +64,7 @@ class OnWorkers(Shards[_Part]):
 
     @staticmethod
     def of(client: Any, futures: Sequence[Any]) -> "OnWorkers[Any]":
-        return OnWorkers(client, [_Recipe(_Stored(future.key), {future.key: future}) for future in futures])
+        return OnWorkers(client, [_stored(future, next(_turns)) for future in futures])
 
     def __len__(self) -> int:
         return len(self._recipes)
@@ -81,10 +92,10 @@ class OnWorkers(Shards[_Part]):
         return OnWorkers(self._client, recipes)
 
     def keep(self, function: Callable[..., _Value], *arguments: Any) -> "OnWorkers[_Value]":
-        return OnWorkers.of(self._client, self.view(function, *arguments)._futures())
+        return OnWorkers(self._client, self.view(function, *arguments)._submitted())
 
     def joined(self, function: Callable[..., _Value], *arguments: Any) -> "OnWorkers[_Value]":
-        futures = {key: future for recipe in self._recipes for key, future in recipe.futures.items()}
+        futures = {key: kept for recipe in self._recipes for key, kept in recipe.futures.items()}
         together = _Recipe(_Call(_listed, tuple(recipe.plan for recipe in self._recipes)), futures)
         return OnWorkers[Any](self._client, [together]).keep(function, *arguments)
 
@@ -103,13 +114,30 @@ class OnWorkers(Shards[_Part]):
         return [delayed(_unwrapped)(future) for future in self._futures()]
 
     def _futures(self) -> list[Any]:
-        return [self._future(recipe) for recipe in self._recipes]
+        return [kept.future for recipe in self._submitted() for kept in recipe.futures.values()]
 
-    def _future(self, recipe: _Recipe) -> Any:
+    def _submitted(self) -> list[_Recipe]:
+        """Each pass starts where the last one ended.
+
+        Workers spill what has lain unused longest. In a fixed order that is always the part needed next.
+        """
+        recipes = list(self._recipes)
+        for k in sorted(range(len(recipes)), key=lambda k: -recipes[k].oldest_use()):
+            recipes[k] = self._submit(recipes[k])
+        return recipes
+
+    def _submit(self, recipe: _Recipe) -> _Recipe:
         if isinstance(recipe.plan, _Stored):
-            return recipe.futures[recipe.plan.key]
-        task = _Task(recipe.plan, list(recipe.futures))
-        return self._client.submit(task, *recipe.futures.values(), pure=False)
+            return recipe
+        turn, task = next(_turns), _Task(recipe.plan, list(recipe.futures))
+        for kept in recipe.futures.values():
+            kept.turn = turn
+        futures = [kept.future for kept in recipe.futures.values()]
+        return _stored(self._client.submit(task, *futures, pure=False, priority=-turn), turn)
+
+
+def _stored(future: Any, turn: int) -> _Recipe:
+    return _Recipe(_Stored(future.key), {future.key: _Kept(future, turn)})
 
 
 class _Task:

@@ -4,6 +4,7 @@ import ast
 from collections.abc import Collection, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ from centerwise._runtime.messages import held_warnings
 from centerwise._runtime.shards import Shards
 
 # What one worker holds for each row while it learns a term from all of them.
-_BYTES_FOR_A_COLUMN, _BYTES_FOR_A_BASIS = 48, 300
+_BYTES_FOR_A_COLUMN, _BYTES_FOR_A_POWER = 96, 32
 _MOST_LEVELS = 10_000
 
 
@@ -45,8 +46,14 @@ class UsedCells:
 def learn_coding(formula: Formula, data: UsedCells, memory: float) -> Coding:
     """`memory` is what one task may use."""
     state: dict[str, Any] = {}
-    for factor in dict.fromkeys(factor for term in formula.terms for factor in term):
-        state = _learn_factor(factor, state, data, memory)
+    factors = dict.fromkeys(factor for term in formula.terms for factor in term)
+    if lessons := [lesson for factor in factors if (lesson := _lesson(factor, data, memory))]:
+        # One pass picks every factor's cells. Then one worker learns each, by the code that does in memory.
+        picked = data.cells.keep(_cells_for_each, data.header, lessons)
+        for k, lesson in enumerate(lessons):
+            columns = picked.keep(itemgetter(k))
+            learnt = columns.joined(reported, _learn, data.header, data.roles, lesson, state)
+            state = dict(pass_on(learnt.values())[0])
     found = pass_on(data.cells.map(reported, _moments, data.header, data.roles, formula, state))
     names, moments = found[0][0], np.array([own for _, own in found])
     location, scale = _pooled(moments, np.array(data.rows) / sum(data.rows))
@@ -91,8 +98,17 @@ def _pooled(moments: Floats, shares: Floats) -> tuple[Floats, Floats]:
     return location, np.where(spread <= 1e-14 * np.abs(location), 0.0, spread)
 
 
-def _learn_factor(factor: Factor, state: dict[str, Any], data: UsedCells, memory: float) -> dict[str, Any]:
-    """One worker learns a factor from its own columns, by the code that learns it in memory."""
+@dataclass(frozen=True)
+class _Lesson:
+    """What a factor learns from: `every_row` of its columns, or their distinct values."""
+
+    factor: Factor
+    columns: list[str]
+    has_levels: bool
+    every_row: bool
+
+
+def _lesson(factor: Factor, data: UsedCells, memory: float) -> _Lesson | None:
     names = [name for name, _ in factor.columns()]
     plain = isinstance(factor.node, ast.Name)
     has_levels = factor.expansion == "C" or (
@@ -105,8 +121,9 @@ def _learn_factor(factor: Factor, state: dict[str, Any], data: UsedCells, memory
     filled = any(name in data.filled for name in names) and not (plain and has_levels)
     every_row = bool(has_basis or scaled or filled)
     if not (every_row or has_levels):
-        return state
-    needed = sum(data.rows) * (_BYTES_FOR_A_COLUMN * len(names) + _BYTES_FOR_A_BASIS * has_basis)
+        return None
+    powers = factor.options.get("degree", 1) if factor.expansion == "poly" else 0
+    needed = sum(data.rows) * (_BYTES_FOR_A_COLUMN * len(names) + _BYTES_FOR_A_POWER * powers)
     if every_row and needed > memory:
         raise InputError(
             f"The term {factor.text} takes its knots, scale or fill value from all {sum(data.rows):,} rows "
@@ -114,9 +131,11 @@ def _learn_factor(factor: Factor, state: dict[str, Any], data: UsedCells, memory
             "for each thread. Give the workers more memory or fewer threads, or store the term's columns "
             "ready made."
         )
-    columns = data.cells.keep(_cells_of, data.header, names, every_row)
-    learnt = columns.joined(reported, _learn, data.header, data.roles, factor, has_levels, state)
-    return dict(pass_on(learnt.values())[0])
+    return _Lesson(factor, names, has_levels, every_row)
+
+
+def _cells_for_each(cells: pl.DataFrame, header: Header, lessons: Sequence[_Lesson]) -> list[pl.DataFrame]:
+    return [_cells_of(cells, header, lesson.columns, lesson.every_row) for lesson in lessons]
 
 
 def _cells_of(cells: pl.DataFrame, header: Header, names: list[str], every_row: bool) -> pl.DataFrame:
@@ -140,16 +159,15 @@ def _learn(
     parts: Sequence[pl.DataFrame],
     header: Header,
     roles: Roles,
-    factor: Factor,
-    has_levels: bool,
+    lesson: _Lesson,
     state: dict[str, Any],
 ) -> dict[str, Any]:
     columns = _columns(stacked(parts), header, roles)
-    if has_levels:
+    if lesson.has_levels:
         columns = _Categories(**vars(columns))
     evaluator = Evaluator(columns, deepcopy(state), frozen=False)
     with held_warnings():
-        evaluator.factor(factor)
+        evaluator.learn(lesson.factor)
     return evaluator.state
 
 

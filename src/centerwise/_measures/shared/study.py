@@ -182,7 +182,8 @@ def open_study(
     limit = checked_horizon(records, horizon, timed)
     sample = records.sample(formulas, limit)
     check_comparable(records, sample.centers, limit, records.longest, sample.tie)
-    warn_of_rounding(*sample.chosen.by_center(near_horizon, limit, sample.tie), limit)
+    near = sample.remember(("near", limit), lambda: sample.chosen.by_center(near_horizon, limit, sample.tie))
+    warn_of_rounding(*near, limit)
     return ShardedStudy(records, sample, sample.clock(limit), sample.follow_up(limit))
 
 
