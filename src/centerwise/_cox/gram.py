@@ -16,10 +16,18 @@ _Four = tuple[float, float, float, float]
 
 def gram(weight: Floats, values: Floats) -> Floats:
     """values' diag(weight) values, for weights >= 0."""
-    p = values.shape[1]
-    padded = -(-p // 4) * 4
-    total = np.zeros((padded, padded))
-    _add_lower_triangle(weight, values, np.zeros((padded, _TILE_ROWS)), total)
+    tile = empty_tile(values.shape[1])
+    total = np.zeros((len(tile), len(tile)))
+    add_lower_triangle(weight, values, tile, total)
+    return mirrored(total, values.shape[1])
+
+
+def empty_tile(p: int) -> Floats:
+    """Its terms are padded to a multiple of 4."""
+    return np.zeros((-(-p // 4) * 4, _TILE_ROWS))
+
+
+def mirrored(total: Floats, p: int) -> Floats:
     lower = total[:p, :p]
     return np.where(np.tri(p, dtype=bool), lower, lower.T)
 
@@ -30,7 +38,7 @@ def _plus(sums: _Four, x: float, y: _Four) -> _Four:
 
 
 @kernel
-def _add_lower_triangle(weight: Floats, values: Floats, tile: Floats, total: Floats) -> None:
+def add_lower_triangle(weight: Floats, values: Floats, tile: Floats, total: Floats) -> None:
     """Copy rows into a (terms, rows) tile, then take its dot products 4 by 4, in registers."""
     i = 0
     while i < len(weight):

@@ -25,6 +25,14 @@ def add_rows(index: Ints, weight: Floats, values: Floats, table: Floats) -> None
 
 
 @kernel
+def add_values(index: Ints, weight: Floats, sums: Floats) -> None:
+    """sums[index[i]] += weight[i]; a negative index is skipped."""
+    for i in range(len(index)):
+        if index[i] >= 0:
+            sums[index[i]] += weight[i]
+
+
+@kernel
 def running_sums(table: Floats, bounds: Ints, backward: bool) -> None:
     """Cumulative sums of a (slots, p) table within each stratum, in place."""
     for s in range(len(bounds) - 1):

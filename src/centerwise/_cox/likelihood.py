@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,6 +49,25 @@ class Block:
 
     def joined(self) -> "Block":
         return self if self.more is None else replace(self, z=np.hstack((self.z, self.more)), more=None)
+
+    def with_offset(self, offset: Floats | None) -> "Block":
+        changed = replace(self, offset=offset)
+        vars(changed)["deaths"] = self.deaths  # no offset changes them
+        return changed
+
+    def every(self, step: int) -> "Block":
+        """A sample of the rows, in the same slots. None may enter late."""
+
+        def some(values: Any) -> Any:
+            return None if values is None else values[::step].copy()
+
+        names = ("z", "events", "weights", "offset", "more")
+        return replace(
+            self,
+            row_bounds=-(-self.row_bounds // step),
+            sets=replace(self.sets, last=some(self.sets.last)),
+            **{name: some(getattr(self, name)) for name in names},
+        )
 
     @cached_property
     def deaths(self) -> Floats:

@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from centerwise._cox.likelihood import Block, Derivatives, Terms
+from centerwise._cox.sweep import swept
 from centerwise._errors import FitError
 from centerwise._runtime.arrays import Flags, Floats
 from centerwise._runtime.messages import show_progress
@@ -20,6 +21,9 @@ PINNED = "an offset"
 _MAX_ITERATIONS = 200
 _MAX_HALVINGS = 40
 _ALIASED = 1e-10
+# Below this many elements, a fit takes less time than compiling the sweep would.
+_WORTH_SWEEPING = 1_000_000
+_WORTH_THINNING = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -45,12 +49,17 @@ def block_size(blocks: Sequence[Block]) -> int:
 
 
 def evaluate(blocks: Sequence[Block], beta: Floats) -> Derivatives:
+    size = block_size(blocks)
+
     def one(block: Block) -> Derivatives:
+        joined = block.joined()
+        if size >= _WORTH_SWEEPING and (found := swept(joined, beta)) is not None:
+            return found
         # A trial step may overflow; the likelihood is then not finite and the step is halved.
         with np.errstate(all="ignore"):
-            return Terms(block.joined(), beta).derivatives()
+            return Terms(joined, beta).derivatives()
 
-    parts = stream(one, blocks, block_size(blocks))
+    parts = stream(one, blocks, size)
     total = next(parts)
     for part in parts:
         total = Derivatives(*(a + b for a, b in zip(total, part, strict=True)))  # type: ignore[operator]
@@ -94,7 +103,7 @@ class Likelihood(Protocol):
     def __call__(self, beta: Floats) -> Derivatives: ...
 
     def thinned(self) -> "Likelihood | None":
-        """That of a tenth of the strata, if there are many."""
+        """That of a tenth of the data, if there are many."""
 
 
 @dataclass(frozen=True)
@@ -109,6 +118,9 @@ class _OfBlocks:
         return evaluate(self.blocks, beta)
 
     def thinned(self) -> Likelihood | None:
+        first = self.blocks[0]
+        if len(self.blocks) == 1 and first.z.size >= _WORTH_THINNING and first.sets.first is None:
+            return _OfBlocks([first.every(10)])
         some = a_tenth(len(self.blocks))
         return _OfBlocks([self.blocks[k] for k in some]) if some else None
 

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from centerwise._cox import kernels
-from centerwise._runtime.arrays import Flags, Floats, Ints, distinct, group_bounds, group_sum
+from centerwise._runtime.arrays import Flags, Floats, Ints, distinct, group_bounds
 
 
 def scaled(weight: Floats, values: Floats) -> Floats:
@@ -95,6 +95,8 @@ class RiskSets:
         """The risk sets of some whole strata, with slots numbered from 0."""
         bounds = self.bounds[strata.start : strata.stop + 1]
         low = bounds[0]
+        if len(bounds) == len(self.bounds):
+            return self
         return replace(
             self,
             bounds=bounds - low,
@@ -105,10 +107,14 @@ class RiskSets:
 
     def at_exit(self, weight: Floats) -> Floats:
         """Sum weights at each row's last slot. With event indicators this is dN."""
-        return group_sum(self.last + 1, weight, self.slots + 1)[1:]
+        sums = np.zeros(self.slots)
+        kernels.add_values(self.last, weight, sums)
+        return sums
 
     def at_risk(self, weight: Floats, values: Floats | None = None) -> Floats:
         """For each slot, the sum over its rows at risk of weight (S⁰) or of weight × values (S¹)."""
+        if values is None and self.first is None:
+            return self.close_table(self.at_exit(weight)[:, None])[:, 0]
         if values is None:
             return self.at_risk(weight, np.ones((len(weight), 1)))[:, 0]
         table = self.open_table(values.shape[1])
