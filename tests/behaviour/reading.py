@@ -9,7 +9,9 @@ from types import SimpleNamespace
 import numpy as np
 import openpyxl
 import pandas as pd
-from matplotlib.figure import Figure
+
+from centerwise._model.chart import Line, Marks
+from centerwise._report import figures
 
 INLINE = {"a", "b", "code", "em", "i", "small", "span", "strong", "td", "th", "tspan"}
 
@@ -95,16 +97,16 @@ def files_holding(folder, *words):
 
 
 def saved_figures(monkeypatch):
-    """From now on, keep the title, lines and marks of each plot that matplotlib saves."""
-    plots, save = [], Figure.savefig
+    """From now on, keep the lines and marks of each chart that is saved as a figure."""
+    plots, draw = [], figures.figure_svg
 
-    def keep(figure, *args, **kwargs):
-        for ax in figure.axes:
-            title = " ".join(ax.get_title(side) for side in ("left", "center", "right"))
-            lines = [line.get_xydata() for line in ax.lines]
-            marks = [np.asarray(points.get_offsets()) for points in ax.collections]
-            plots.append(SimpleNamespace(title=title, lines=lines, marks=marks))
-        return save(figure, *args, **kwargs)
+    def points(chart, kind):
+        pairs = [np.column_stack((layer.x, layer.y)) for layer in chart.layers if isinstance(layer, kind)]
+        return [pair[np.isfinite(pair).all(axis=1)] if kind is Marks else pair for pair in pairs]
 
-    monkeypatch.setattr(Figure, "savefig", keep)
+    def keep(chart):
+        plots.append(SimpleNamespace(lines=points(chart, Line), marks=points(chart, Marks)))
+        return draw(chart)
+
+    monkeypatch.setattr(figures, "figure_svg", keep)
     return plots

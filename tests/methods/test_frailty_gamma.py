@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import centerwise as cw
+from centerwise._measures.frailty import gamma as gamma_model
 from centerwise._measures.frailty.mixture import Shapes, posterior_moments
 from tests.methods.dense import Dense, log_mixture
 from tests.support import assert_matches, cohort, patients, reference
@@ -163,3 +164,21 @@ def test_intervals_cover_with_five_centers():
         table = gamma(made.cohort(), made.horizon).centers
         covered.append((table.lower < made.truth.hazard_ratio) & (made.truth.hazard_ratio < table.upper))
     assert np.mean(covered) > 0.85
+
+
+@pytest.mark.parametrize("structure", ["correlated", "independent", "shared"])
+def test_with_many_events_the_direct_curvature_equals_that_of_solving_again(structure, monkeypatch):
+    made = cw.simulate.registry(20_000, centers=100, covariates=2, causes=2, spread=0.3)
+    options = {
+        "horizon": made.horizon,
+        "distribution": "gamma",
+        "structure": structure,
+        "interval": "plug_in",
+    }
+    solved = cw.frailty(made.cohort(), **options)
+    expected = solved._optimum.information
+    monkeypatch.setattr(gamma_model, "_MANY_EVENTS", 0)
+    direct = cw.frailty(made.cohort(), **options)
+    np.testing.assert_allclose(direct.covariance, solved.covariance, rtol=1e-6)
+    np.testing.assert_allclose(direct._optimum.information, expected, rtol=1e-3, atol=1e-4 * expected.max())
+    np.testing.assert_allclose(direct.centers.se, solved.centers.se, rtol=1e-5)

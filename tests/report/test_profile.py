@@ -1,3 +1,4 @@
+import gc
 import io
 import json
 
@@ -8,6 +9,9 @@ import pytest
 import centerwise as cw
 from centerwise._cox import newton
 from centerwise._measures.shared import riskmodel
+from centerwise._profile.job import without_results
+from centerwise._results.base import Result
+from tests.behaviour.reading import contents
 from tests.support import FLAGS, HOSTILE, assert_same, cohort, command, expecting, patients
 
 QUIET = "The model predicts more than the horizon"
@@ -119,3 +123,21 @@ def test_the_input_is_never_overwritten(tmp_path):
     with pytest.raises(cw.InputError, match="overwrite the input"):
         cw.smr(cohort(tmp_path / "centers.csv"), horizon=30).save(tmp_path)
     assert len(pd.read_csv(tmp_path / "centers.csv")) == 240
+
+
+def test_a_profile_without_results_frees_them_and_writes_the_same_files(tmp_path):
+    data = cohort(patients(n=600, centers=6), entry="entry")
+    options = {"horizon": 30, "methods": ["smr", "risk", "cusum", "lognormal"], "resamples": 40}
+
+    def alive():
+        gc.collect()
+        return sum(issubclass(type(item), Result) for item in gc.get_objects())
+
+    before = alive()
+    with without_results():
+        lean = cw.profile(data, **options)
+    assert (lean.results, alive()) == ({}, before + 1)
+    files = contents(lean.save(tmp_path / "lean", figures="svg"))
+    assert files == contents(cw.profile(data, **options).save(tmp_path / "whole", figures="svg")) | {
+        "results.xlsx": files["results.xlsx"]  # it holds the time of writing
+    }

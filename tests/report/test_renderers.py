@@ -8,16 +8,18 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from matplotlib.image import imread
 from pypdf import PdfReader
 
 from centerwise._model.chart import Axis, Chart, Line, Marks
 from centerwise._model.document import Grid, Page, Paragraph
-from centerwise._report.copies.drawing import WIDE, Drawing
 from centerwise._report.copies.pictures import Pictures
 from centerwise._report.copies.writer import write_copies
+from centerwise._report.figures import figure_svg, save_charts
 from centerwise._report.html.numbers import packed, rounded
 from centerwise._report.html.page import report_html
-from centerwise._report.plots import draw, save_charts
+from centerwise._report.plots import draw
+from centerwise._report.svg.drawing import WIDE, Drawing
 from tests.report import handmade
 from tests.support import HOSTILE
 
@@ -51,6 +53,30 @@ def test_figures_are_saved_with_labels_as_text(tmp_path):
     assert names == [f"figures/{name}.{suffix}" for name in ("ranking", "curve") for suffix in ("png", "pdf")]
     assert (tmp_path / names[0]).read_bytes().startswith(b"\x89PNG")
     assert sheets(tmp_path / names[3])[0].count(HOSTILE[2]) == 2
+
+
+def test_a_figure_has_every_center_where_its_axes_say():
+    count = 3000
+    x, flags = np.arange(1.0, count + 1), ["as expected"] * (count - 1) + ["worse"]
+    marks = Marks([f"Ward {k}" for k in range(count)], x, np.append(np.ones(count - 1), 2), flags)
+    chart = Chart("all", "Everybody", Axis("x"), Axis("y", range=(0, 4)), [marks], "A remark.", own="Ward 7")
+    svg = figure_svg(chart)
+    places = {text.text: text.attrib for text in ElementTree.fromstring(svg).iter(f"{SVG}text")}
+    assert {"Everybody", "A remark.", "as expected (2,999)", "worse (1)"} <= set(places)
+    assert [name for name in places if name.startswith("Ward")] == ["Ward 2999", "Ward 7"]
+    heights = [float(y) for y in re.findall(r"M[\d.]+ ([\d.]+)h\.01", svg) if float(y)]
+    assert heights[: count - 1] == pytest.approx([float(places["1"]["y"]) - 3.5] * (count - 1))
+    assert float(places["Ward 2999"]["y"]) + 4 == pytest.approx(float(places["2"]["y"]) - 3.5)
+
+
+@pytest.mark.parametrize("remark", ["", "Long words. " * 70])
+def test_a_figures_words_stay_on_its_page(remark, tmp_path):
+    chart = replace(handmade.ranking(LABELS), remark=remark)
+    page = ElementTree.fromstring(figure_svg(chart))
+    lowest = max(float(text.get("y")) for text in page.iter(f"{SVG}text") if not text.get("transform"))
+    assert 350 < lowest + 28 < float(page.get("viewBox").split()[3])
+    (name,) = save_charts(tmp_path, [chart], ["png"])
+    assert imread(tmp_path / name).shape[:2] == (720, 1200)
 
 
 def test_numbers_keep_their_gaps_dates_and_small_differences():

@@ -1,6 +1,7 @@
 """The analysis commands, each built from a method's declared options."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,7 +10,15 @@ import click
 
 import centerwise as cw
 from centerwise._cli import options as o
-from centerwise._cli.running import Chosen, analyse, cohort_arguments, data_file, load_cohort, say
+from centerwise._cli.running import (
+    ROWS_WANTED,
+    Chosen,
+    analyse,
+    cohort_arguments,
+    data_file,
+    load_cohort,
+    say,
+)
 from centerwise._model.method import Method
 from centerwise._model.options import Declared
 from centerwise._profile.options import ProfileOptions, passed_on, steps
@@ -70,6 +79,13 @@ def _named_by_reference(chosen: Chosen) -> "cw.Cohort":
     return cohort_of(Records(data_file(chosen), roles, absent_ok=True))
 
 
+def _profile(cohort: "cw.Cohort", chosen: Chosen) -> Any:
+    from centerwise._profile.job import without_results
+
+    with nullcontext() if click.get_current_context().meta[ROWS_WANTED] else without_results():
+        return cw.profile(cohort, **chosen)
+
+
 def profile_command() -> Analysis:
     able = ", ".join(key for key, (_, step) in steps().items() if step.lead is not None)
     helps = {
@@ -81,7 +97,7 @@ def profile_command() -> Analysis:
         for item in ProfileOptions.declared()
     ]
     declared = [*own, *passed_on()]
-    run = partial(analyse, lambda cohort, chosen: cw.profile(cohort, **_with_pairs(chosen, declared)))
+    run = partial(analyse, lambda cohort, chosen: _profile(cohort, _with_pairs(chosen, declared)))
     return Analysis("profile", "Run every measure, reach verdicts and write one report.", declared, run)
 
 

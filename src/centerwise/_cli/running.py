@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from centerwise._results.base import Result
 
 Chosen = dict[str, Any]
+ROWS_WANTED = "centerwise.rows_wanted"  # in the context: whether patients' rows will be written
 
 
 def say(text: str) -> None:
@@ -109,6 +110,7 @@ def analyse(
         say_assumed(cohort.info)
         if disclosure.only is not None:
             find_center(cohort._records.center_labels, disclosure.only)
+        click.get_current_context().meta[ROWS_WANTED] = patient_lists
         result = run(in_memory(cohort) if patient_lists else cohort, chosen)
         whole = result._publication(thorough=out is not None or style == "json")
         if out is None:

@@ -158,7 +158,7 @@ class Renaming:
         whole = part.funnel()
         return replace(whole, axis=whole.axis[self._order])
 
-    def _traces(self, part: Part, points: int) -> Traces:
+    def _traces(self, part: Part) -> Traces:
         assert part.traces is not None
-        whole = part.traces(points)
+        whole = part.traces()
         return Traces(whole.times, {name: rows[self._order] for name, rows in whole.series.items()})

@@ -77,9 +77,9 @@ def _hide(
     return replace(part, tables=tables, traces=traces)
 
 
-def _traces(part: Part, hidden: Flags, points: int) -> Traces:
+def _traces(part: Part, hidden: Flags) -> Traces:
     assert part.traces is not None
-    whole = part.traces(points)
+    whole = part.traces()
     return Traces(
         whole.times, {name: np.where(hidden[:, None], np.nan, rows) for name, rows in whole.series.items()}
     )

@@ -53,7 +53,9 @@ def _beyond_underflow(z: Floats, shape: Floats, mean: Floats) -> Floats:
     return np.where(far, np.sign(z) * np.maximum(root, _UNDERFLOW_Z), z)
 
 
-def solve_increasing(function: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:
+def solve_increasing(
+    function: Callable[[Floats], Floats], low: Floats, high: Floats, within: float = 1e-10
+) -> Floats:
     """The roots of an increasing function inside brackets (the Illinois method); an end if there is none."""
     at_low, at_high = function(low), function(high)
     settled = ~((at_low < 0) & (at_high > 0))
@@ -65,7 +67,7 @@ def solve_increasing(function: Callable[[Floats], Floats], low: Floats, high: Fl
         trial = np.where(settled, root, low - at_low * divide(high - low, at_high - at_low, 0.0))
         value = function(trial)
         root, above = trial, value > 0
-        settled |= (np.abs(value) < 1e-10) | (high - low <= 1e-14 * np.abs(high))
+        settled |= (np.abs(value) < within) | (high - low <= 1e-14 * np.abs(high))
         at_low = np.where(above, at_low * np.where(side > 0, 0.5, 1), value)
         at_high = np.where(above, value, at_high * np.where(side < 0, 0.5, 1))
         low, high, side = np.where(above, low, trial), np.where(above, trial, high), np.where(above, 1, -1)

@@ -1,10 +1,9 @@
 """What a measure's number means: its tables, its words and its figures."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
-
-import numpy as np
 
 from centerwise._model import center_charts, facts, phrases
 from centerwise._model.chart import Chart
@@ -101,10 +100,10 @@ class Measure:
 
     def amounts(self, view: "View") -> Callable[[int], Amount | None]:
         """The size of the jth center's finding in words, where it is known."""
-        differences, (above, below) = self.differences(view), self.wordings(view)
+        differences, (above, below) = self.differences(view).tolist(), self.wordings(view)
 
         def amount(j: int) -> Amount | None:
-            if np.isnan(differences[j]):
+            if math.isnan(differences[j]):
                 return None
             figure, words = phrases.rounded(abs(differences[j])), above if differences[j] >= 0 else below
             return Amount(figure + "%", words[2:]) if words.startswith("%") else Amount(figure, words)

@@ -1,10 +1,9 @@
 """Numbers and options in words that several measures and writers share."""
 
+import math
 import re
 from functools import lru_cache
 from typing import Any
-
-import numpy as np
 
 from centerwise._inputs.labels import label_text
 from centerwise._model import facts
@@ -33,13 +32,13 @@ def rounded(size: float) -> str:
 
 
 def percent(share: float) -> str:
-    if np.isnan(share):
+    if math.isnan(share):
         return "–"
     return f"{share:.1%}" if 0 < share < 0.1 or 0.99 < share < 1 else f"{share:.0%}"
 
 
 def whole(count: float) -> str:
-    return "–" if np.isnan(count) else f"{count:,.0f}"
+    return "–" if math.isnan(count) else f"{count:,.0f}"
 
 
 def p_value(p: float) -> str:

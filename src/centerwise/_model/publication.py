@@ -73,6 +73,11 @@ class Traces:
     series: dict[str, Floats]
 
 
+def trace_points(centers: int) -> int:
+    """Few enough that thousands of centers' traces still make a small report."""
+    return int(np.clip(100_000 / centers, 12, 200))
+
+
 @dataclass(frozen=True)
 class TermReach:
     """How few patients, events and centers a model's term singles out."""
@@ -87,7 +92,6 @@ class Part:
     """One result. The costly members are functions, called only when a file needs them.
 
     Attributes:
-        traces: Takes the most points that each may have.
         terms: What is known of each model term. Restricted copies withhold any other term.
         pooled: A profile's addition for all unfavorable causes together.
     """
@@ -98,7 +102,7 @@ class Part:
     facts: Facts
     tables: Mapping[str, Table]
     funnel: Callable[[], Funnel] | None = None
-    traces: Callable[[int], Traces] | None = None
+    traces: Callable[[], Traces] | None = None
     terms: Callable[[], Mapping[str, TermReach]] = dict
     pooled: bool = False
 
@@ -115,14 +119,24 @@ class Part:
 
     @cached_property
     def drawn_traces(self) -> Traces | None:
-        """With few enough points that thousands of centers' still make a small report."""
-        return None if self.traces is None else self.traces(int(np.clip(100_000 / len(self.labels), 12, 200)))
+        return None if self.traces is None else self.traces()
+
+    def settled(self) -> "Part":
+        """With its funnel and traces worked out now, so that it no longer holds the result's rows."""
+        return replace(self, funnel=_called_now(self.funnel), traces=_called_now(self.traces))
 
     def heading(self, time: float | None = None) -> str:
         outcome, unit = self.facts.get(facts.OUTCOME), self.facts[facts.TIME_UNIT]
         title = f"{self.measure.title} for {outcome}" if outcome else self.measure.title
         time = self.facts.get(facts.HORIZON) if time is None else time
         return title if time is None else f"{title}, up to {time:g} {unit or ''}".rstrip()
+
+
+def _called_now(function: Callable[[], Any] | None) -> Callable[[], Any] | None:
+    if function is None:
+        return None
+    value = function()
+    return lambda: value
 
 
 def outcome_name(known: Facts, outcome: Outcome) -> str:
@@ -189,8 +203,14 @@ class View:
     def _amounts(self) -> Callable[[int], Amount | None]:
         return self.measure.amounts(self)
 
+    @cached_property
+    def _judged(self) -> list[bool]:
+        return [
+            flag != NOT_ASSESSED and not small for flag, small in zip(self.flags, self.too_small, strict=True)
+        ]
+
     def is_judged(self, j: int) -> bool:
-        return bool(self.flags[j] != NOT_ASSESSED and not self.too_small[j])
+        return self._judged[j]
 
     def amount(self, j: int) -> Amount | None:
         """A center that is too small to judge gets no finding in words."""

@@ -1,6 +1,8 @@
 """Run every step for every cause, going on past any that cannot run."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -18,6 +20,18 @@ from centerwise._results.base import Result
 from centerwise._results.ratios import RatioResult
 from centerwise._runtime.messages import Topic, announce, public_call, warn
 from centerwise._runtime.options import as_list, choice
+
+_lean = ContextVar("lean", default=False)
+
+
+@contextmanager
+def without_results() -> Iterator[None]:
+    """Within this a profile keeps only what its files need. The results would double its memory."""
+    token = _lean.set(True)
+    try:
+        yield
+    finally:
+        _lean.reset(token)
 
 
 @dataclass(frozen=True)
@@ -63,15 +77,14 @@ class Job:
                 continue
             if task.step is lead and task.outcome in judged:
                 self.primary.append(task.name)
-        if not self.results:
+        if not self.parts:
             reasons = [item.reason for item in self.skipped] or ["These measures have nothing to report."]
             raise errors[0] if errors else InputError(reasons[0])
         for item in self.skipped:
             if not item.general:
                 warn(f"{item.method} could not run. {item.reason}")
-        self._add_years(
-            [task for task in tasks if task.outcome in judged and task.name in self.results], lead
-        )
+        done = {part.name for part in self.parts}
+        self._add_years([task for task in tasks if task.outcome in judged and task.name in done], lead)
 
     def _runnable(self) -> list[tuple[Method, Step]]:
         chosen, records, runnable = (
@@ -174,10 +187,14 @@ class Job:
 
     def _add(self, task: Task, found: Mapping[str, Result]) -> None:
         for ending, result in found.items():
-            self.results[task.name + ending] = result
             part = result._part()
             part = replace(part, name=task.name + ending, facts=part.facts | self.known, pooled=task.pooled)
-            self.parts.append(part.measure.in_profile(part, self.parts))
+            part = part.measure.in_profile(part, self.parts)
+            if _lean.get():
+                self.parts.append(part.settled())
+            else:
+                self.parts.append(part)
+                self.results[part.name] = result
 
     def _add_years(self, tasks: list[Task], lead: Step | None) -> None:
         """Each center's trend, from the primary measure if it can be split, or else the first that can."""

@@ -139,12 +139,16 @@ class CenterPages:
         rows: list[list[str | Flagged]] = []
         for subject in self._subjects:
             rows.append([phrases.capital(subject)])
-            rows += [_measure_row(view, j) for view in self.findings.views if view.subject == subject]
+            rows += [by_center[j] for own, by_center in self._rows if own == subject]
         header = ["Measure", "Result", f"Estimate ({100 * self.facts[facts.LEVEL]:g}% interval)", "In words"]
         blocks: list[Block] = (
             [Grid("Measures", header, rows, [False] * 4), Paragraph(self._basis, "aside")] if rows else []
         )
         return [Section("measures", "All measures", blocks)] if rows else []
+
+    @cached_property
+    def _rows(self) -> list[tuple[str, list[list[str | Flagged]]]]:
+        return [(view.subject, _measure_rows(view)) for view in self.findings.views]
 
     @cached_property
     def _basis(self) -> str:
@@ -170,27 +174,33 @@ def _why_not_judged(view: View, j: int) -> str:
     return "too few patients to judge" if view.too_small[j] else NOT_ASSESSED
 
 
-def _measure_row(view: View, j: int) -> list[str | Flagged]:
-    if not view.is_judged(j):
-        return [view.measure.short, _why_not_judged(view, j), "", ""]
-    estimate, lower, upper = (
-        _figure(view, view.numbers(name).item(j)) for name in ("estimate", "lower", "upper")
-    )
-    amount, flag = view.amount(j), view.flags[j]
-    return [
-        view.measure.short,
-        flag if flag == AS_EXPECTED else Flagged(flag, flag),
-        f"{estimate} ({lower} to {upper})" if lower else estimate,
-        f"{amount.figure} {amount.words}" if amount else "",
-    ]
+def _measure_rows(view: View) -> list[list[str | Flagged]]:
+    """Its row on each center's page."""
+    rows: list[list[str | Flagged]] = []
+    figures = (_figures(view, name) for name in ("estimate", "lower", "upper"))
+    for j, (flag, estimate, lower, upper) in enumerate(zip(view.flags, *figures, strict=True)):
+        if not view.is_judged(j):
+            rows.append([view.measure.short, _why_not_judged(view, j), "", ""])
+            continue
+        amount = view.amount(j)
+        rows.append(
+            [
+                view.measure.short,
+                flag if flag == AS_EXPECTED else Flagged(flag, flag),
+                f"{estimate} ({lower} to {upper})" if lower else estimate,
+                f"{amount.figure} {amount.words}" if amount else "",
+            ]
+        )
+    return rows
 
 
-def _figure(view: View, value: float) -> str:
-    if math.isnan(value):
-        return ""
+def _figures(view: View, column: str) -> list[str]:
+    values, form = view.numbers(column).tolist(), f".{view.measure.digits}f"
     if view.measure.percent:
-        return f"{100 * value:+.{view.measure.digits}f}".replace("-", "−")
-    return f"{value:.{view.measure.digits}f}"
+        return [
+            "" if math.isnan(value) else format(100 * value, f"+{form}").replace("-", "−") for value in values
+        ]
+    return ["" if math.isnan(value) else format(value, form) for value in values]
 
 
 def _scope(findings: Findings) -> str:

@@ -17,10 +17,9 @@ from centerwise._model import facts
 from centerwise._model.chart import Chart
 from centerwise._model.publication import Publication, slugs
 from centerwise._model.tables import Table
+from centerwise._report.figures import save_charts
 from centerwise._report.html.page import report_html
-from centerwise._report.plots import save_charts
 from centerwise._report.report import build_report
-from centerwise._report.workbook import write_workbook
 from centerwise._runtime.messages import show_progress, warn
 from centerwise._runtime.serial import csv_text, json_text
 from centerwise._runtime.writing import staged
@@ -45,18 +44,18 @@ def write_folder(
             raise InputError(f"Saving to {folder} would overwrite the input {name}. Choose another folder.")
     # Left in place, an earlier run's tables would pass for this one's, and might not be suppressed.
     stale = [name for name in _earlier_files(folder) if (folder / name).resolve() not in inputs]
-    # Tables are written mostly outside the interpreter, so they go on while the report is drawn.
+    # Tables and figures are written mostly outside the interpreter, so they go on beside the report.
     with staged(folder, stale) as scratch, ThreadPoolExecutor(1) as aside:
         writing = aside.submit(_write_tables, scratch, tables, bom, shown.combined)
         show_progress("Writing the report")
         # The tables are the analyst's own, but the report and its figures get passed around.
         shielded = shield_small_centers(shown)
+        drawing = aside.submit(save_charts, scratch, _figures(shielded) if formats else [], formats)
         texts = {**shown.files, "report.html": report_html(build_report(shielded))}
         for name, text in texts.items():
             (scratch / name).write_text(text, encoding="utf-8", newline="")
-        figures = save_charts(scratch, _figures(shielded), formats) if formats else []
-        show_progress("Writing the tables")
-        record = _run_record(shown, sorted([*texts, *writing.result(), *figures]))
+        show_progress("Writing the tables and figures")
+        record = _run_record(shown, sorted([*texts, *writing.result(), *drawing.result()]))
         (scratch / "run.json").write_text(json_text(record), encoding="utf-8")
     restricted = any(fact in shown.facts for fact in (facts.SUPPRESS, facts.ANONYMIZE, facts.ONLY))
     if restricted and (folder / "reference.json").exists():
@@ -68,6 +67,8 @@ def write_folder(
 
 def _write_tables(folder: Path, tables: Mapping[str, Table], bom: bool, with_contents: bool) -> list[str]:
     """Returns the files' names."""
+    from centerwise._report.workbook import write_workbook  # a job that saves nothing need not wait for it
+
     for name, table in tables.items():
         (folder / f"{name}.csv").write_text(csv_text(table.frame, bom), encoding="utf-8", newline="")
     write_workbook(folder / "results.xlsx", tables, with_contents)

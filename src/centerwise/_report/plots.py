@@ -1,9 +1,7 @@
-"""Charts in matplotlib, which is imported only when one is drawn."""
+"""Charts for `.plot()`. Matplotlib is imported only when one is drawn."""
 
 import textwrap
-import warnings
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,13 +9,23 @@ import numpy as np
 from centerwise._inference.flags import AS_EXPECTED, BETTER, NOT_ASSESSED, WORSE
 from centerwise._inputs.labels import label_text
 from centerwise._model.chart import Axis, Band, Bars, Caption, Chart, Dots, Layer, Level, Line, Marks, Spans
-from centerwise._report.style import GREY, GRID, INK, LOOKS, MOST_NAMED, colour, counted_flag, one_line, shape
-from centerwise._runtime.messages import track
+from centerwise._report.style import (
+    GREY,
+    GRID,
+    INK,
+    LOOKS,
+    colour,
+    counted_flag,
+    marks_to_name,
+    one_line,
+    shape,
+    upright_ticks,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_WIDTH, _HEIGHT, _DPI = 8.0, 4.8, 150
+_WIDTH, _HEIGHT = 8.0, 4.8
 _MARKERS: dict[str, dict[str, Any]] = {
     NOT_ASSESSED: {"marker": "x", "linewidths": 0.7},
     AS_EXPECTED: {"marker": "o", "linewidths": 0},
@@ -57,37 +65,6 @@ def draw(chart: Chart, ax: "Axes | None" = None) -> "Axes":
             annotation_clip=False,
         )
     return ax
-
-
-def save_charts(folder: Path, charts: Sequence[Chart], formats: Sequence[str]) -> list[str]:
-    """Returns the files' names, relative to the folder."""
-    if not formats or not charts:
-        return []
-    from matplotlib.figure import Figure
-
-    (folder / "figures").mkdir(exist_ok=True)
-    written = []
-    for chart in track(charts, "Drawing figures", len(charts)):
-        figure = Figure(figsize=(_WIDTH, _HEIGHT), dpi=_DPI)
-        figure.subplots_adjust(**_margins(draw(chart, figure.subplots()), chart))
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-            for suffix in formats:
-                written.append(f"figures/{chart.name}.{suffix}")
-                options: dict[str, Any] = {"pil_kwargs": {"compress_level": 2}} if suffix == "png" else {}
-                figure.savefig(folder / written[-1], dpi=_DPI, **options)
-    return written
-
-
-def _margins(ax: "Axes", chart: Chart) -> dict[str, float]:
-    """Guessed from the length of the texts, because a layout engine would draw each figure twice."""
-    labels = ax.yaxis.get_major_formatter().format_ticks(list(ax.get_yticks()))
-    left = 0.5 + 0.095 * max(map(len, labels), default=0)
-    bottom = 0.6 + 0.15 * len(_remark(chart))
-    if names := _upright_ticks(chart.x):
-        bottom += 0.075 * max(map(len, names))
-    top = 0.38 + _LINE * _legend_rows(ax)
-    return {"left": left / _WIDTH, "right": 0.965, "bottom": bottom / _HEIGHT, "top": 1 - top / _HEIGHT}
 
 
 def _plain(text: object, longest: int = 60) -> str:
@@ -241,26 +218,13 @@ def _draw_marks(ax: "Axes", marks: Marks) -> None:
 
 
 def _name_marks(ax: "Axes", marks: Marks, chart: Chart) -> None:
-    flags, placed = np.asarray(marks.flags, dtype=object), _placed(marks)
-    flagged = placed & ((flags == WORSE) | (flags == BETTER))
-    few = flagged.sum() <= MOST_NAMED and not chart.x.ticks  # ticks name the centers already
-    named = {label_text(center) for center in marks.named}
-    if not (named or chart.own is not None):
-        placed = flagged & few
-    for k in np.flatnonzero(placed).tolist():
+    for k in marks_to_name(marks, chart):
         name, at = label_text(marks.centers[k]), (marks.x[k], marks.y[k])
         ringed = chart.own is not None and name == label_text(chart.own)
         if ringed:
             ax.scatter(*at, s=200, facecolors="none", edgecolors=INK, zorder=5)
-        if ringed or name in named or (few and flagged[k]):
-            offset = (8, 6) if ringed else (4, 3)
-            ax.annotate(_plain(name, 24), at, xytext=offset, textcoords="offset points", fontsize=8, zorder=6)
-
-
-def _upright_ticks(axis: Axis) -> list[str]:
-    """The ticks' texts, if they are too long to stand side by side."""
-    names = [_plain(text, 12) for _, text in axis.ticks or []]
-    return names if sum(map(len, names)) > 70 else []
+        offset = (8, 6) if ringed else (4, 3)
+        ax.annotate(_plain(name, 24), at, xytext=offset, textcoords="offset points", fontsize=8, zorder=6)
 
 
 def _set_axis(ax: "Axes", which: str, axis: Axis) -> None:
@@ -288,8 +252,8 @@ def _set_axis(ax: "Axes", which: str, axis: Axis) -> None:
         drawn.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
     if axis.ticks is not None:
         places = [place for place, _ in axis.ticks]
-        if which == "x" and (names := _upright_ticks(axis)):
-            drawn.set_ticks(places, names, fontsize=8, rotation=90)
+        if which == "x" and (names := upright_ticks(axis)):
+            drawn.set_ticks(places, [_plain(name) for name in names], fontsize=8, rotation=90)
         else:
             drawn.set_ticks(places, [_plain(text, 24) for _, text in axis.ticks], fontsize=9)
     if axis.range and axis.range[0] != axis.range[1]:

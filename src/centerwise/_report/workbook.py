@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 from zipfile import ZIP_DEFLATED, ZipFile
@@ -42,7 +42,8 @@ def write_workbook(path: Path, tables: Mapping[str, Table], with_contents: bool)
     with ZipFile(_without_rows(sheets)) as empty, ZipFile(path, "w", ZIP_DEFLATED, compresslevel=1) as book:
         for name in empty.namelist():
             content = empty.read(name)
-            book.writestr(name, _with_rows(content, frames[name]) if name in frames else content)
+            with book.open(name, "w") as member:
+                member.writelines(_with_rows(content, frames[name]) if name in frames else [content])
 
 
 def _fitting(name: str, table: pd.DataFrame) -> pd.DataFrame:
@@ -87,16 +88,12 @@ def _width(column: "pd.Series[Any]") -> int:
     return max((len(label_text(value)) for value in column.dropna().unique()), default=0) + 2
 
 
-def _with_rows(sheet: bytes, table: pd.DataFrame) -> bytes:
+def _with_rows(sheet: bytes, table: pd.DataFrame) -> Iterator[bytes]:
     """Put the table in place of the blank cells, which tell each style's index."""
     before, blanks, after = re.split(r'(<row r="2".*?</row>)', sheet.decode("utf-8"))
     styles = dict(zip(_STYLES, re.findall(r' s="(\d+)"', blanks), strict=True))
     extent = xl_range(0, 0, len(table), len(table.columns) - 1)
     before = re.sub(r'<dimension ref="[^"]*"', f'<dimension ref="{extent}"', before)
-    return b"".join(
-        (
-            re.sub(r' spans="[^"]*"', "", before).encode("utf-8"),
-            rows_xml(table, styles),
-            after.encode("utf-8"),
-        )
-    )
+    yield re.sub(r' spans="[^"]*"', "", before).encode("utf-8")
+    yield from rows_xml(table, styles)
+    yield after.encode("utf-8")

@@ -34,6 +34,8 @@ def csv_text(table: pd.DataFrame, bom: bool = False) -> str:
 def _csv_column(column: "pd.Series[Any]") -> pl.Series:
     if column.dtype.kind == "f":
         return pl.Series(column.to_numpy(dtype=float, na_value=np.nan), nan_to_null=True)
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iu":
+        return pl.Series(column.to_numpy())
     if column.dtype.kind == "M":
         column = column.astype(str).where(column.notna())
     return cell_texts(column, lambda value: str(inert(value)))

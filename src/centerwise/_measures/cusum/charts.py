@@ -64,22 +64,23 @@ def add_increments(patients: Patients, rows: Ints, table: Floats, totals: Floats
 
 
 @kernel
-def run_chart(table: Floats, theta: float, limit: Floats, restart: float, values: Floats) -> None:
-    """values[c] is the chart's highest point in step c: after the drift, or after the events that follow it.
+def run_charts(table: Floats, theta: float, limits: Floats, restart: float, values: Floats) -> None:
+    """values[side, c] is a chart's highest point in step c: after the drift, or after the events that follow.
 
-    A value above limit[c] is a signal, and the chart goes on from restart × limit[c].
+    The sides are for high and low rates. A value above limits[side, c] is a signal, and the chart goes on
+    from restart × that limit.
     """
-    drift, level = np.expm1(theta), 0.0
-    for c in range(len(values)):
-        level = top = max(0.0, level - drift * table[1, c])
-        if theta < 0 and level > limit[c] + _MARGIN:
-            level = restart * limit[c]
-        if table[0, c] > 0:
-            level = max(0.0, level + theta * table[0, c])
-            top = max(top, level)
-        if theta > 0 and level > limit[c] + _MARGIN:
-            level = restart * limit[c]
-        values[c] = top
+    rise, fall = np.expm1(theta), np.expm1(-theta)
+    high = low = 0.0
+    for c in range(table.shape[1]):
+        high = max(0.0, high - rise * table[1, c]) + theta * table[0, c]
+        low = max(0.0, low - fall * table[1, c])
+        values[0, c], values[1, c] = high, low
+        if high > limits[0, c] + _MARGIN:
+            high = restart * limits[0, c]
+        if low > limits[1, c] + _MARGIN:
+            low = restart * limits[1, c]
+        low = max(0.0, low - theta * table[0, c])
 
 
 @kernel
@@ -99,10 +100,17 @@ def running_peaks(table: Floats, theta: float, starts: Ints, peaks: Floats) -> N
         peaks[0, k], peaks[1, k] = highest, lowest
 
 
-def chart(table: Floats, theta: float, limit: Floats, restart: float = 0.0) -> Floats:
-    values = np.empty(table.shape[1])
-    run_chart(table, theta, limit, restart, values)
-    return values
+@kernel
+def thin(table: Floats, values: Floats, limits: Floats, starts: Ints, out: Floats) -> None:
+    """For each stretch: both charts' highest shares of their limits, and O - E at its end."""
+    excess = 0.0
+    for k in range(len(starts)):
+        high = low = 0.0
+        for c in range(starts[k], starts[k + 1] if k + 1 < len(starts) else table.shape[1]):
+            high = max(high, values[0, c] / max(limits[0, c], 1e-3))
+            low = max(low, values[1, c] / max(limits[1, c], 1e-3))
+            excess += table[0, c] - table[1, c]
+        out[0, k], out[1, k], out[2, k] = high, low, excess
 
 
 def has_signal(values: Floats, limit: Floats) -> Flags:

@@ -149,7 +149,8 @@ def cusum(
             expectation=fitted.expectation,
             against_saved=saved is not None,
         )
-        tables = monitor.tables() | {
+        tables, traces = monitor.summaries()
+        tables |= {
             "coefficients": mortality.coefficients(level),
             "dependent_coefficients": removal_model.coefficients(level)
             if removal_model
@@ -177,7 +178,7 @@ def cusum(
             removal=fitted.removal.fitted if fitted.removal else None,
             by_rate=fitted.by_rate,
         )
-        return CUSUMResult(context, tables, monitor, Reference(standard))
+        return CUSUMResult(context, tables, monitor, Reference(standard), traces)
 
 
 def _weight_table(weights: Weights, last: Ints) -> pd.DataFrame:

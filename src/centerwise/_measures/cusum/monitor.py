@@ -9,14 +9,14 @@ import pandas as pd
 from centerwise._inference.flags import BETTER, WORSE, flag_labels
 from centerwise._inputs.labels import identity_key
 from centerwise._inputs.sample import Sample
-from centerwise._measures.cusum.charts import Patients, chart, has_signal, running_peaks
+from centerwise._measures.cusum.charts import Patients, has_signal, run_charts, running_peaks, thin
 from centerwise._measures.cusum.clock import Clock
 from centerwise._measures.cusum.expectation import Expectation
 from centerwise._measures.cusum.limits import Limits
 from centerwise._measures.cusum.removal import Removal
-from centerwise._model.publication import Traces
+from centerwise._model.publication import Traces, trace_points
 from centerwise._results.tables import Notes, center_table, for_all_centers
-from centerwise._runtime.arrays import Floats, divide
+from centerwise._runtime.arrays import Floats, Ints, divide
 from centerwise._runtime.messages import track
 from centerwise._runtime.threads import chunks, stream
 
@@ -51,11 +51,9 @@ class Monitor:
         if not len(self.patients.weights.hazard):
             table[2] = table[1]
         limits = self.limits.over_time(self.key(j), self.patients, rows, rate)
-        values = [
-            chart(table, sign * self.theta, limit, self.restart)
-            for sign, limit in zip((1, -1), limits, strict=True)
-        ]
-        return table, totals, limits, np.array(values)
+        values = np.empty(limits.shape)
+        run_charts(table, self.theta, limits, self.restart, values)
+        return table, totals, limits, values
 
     def path(self, j: int) -> pd.DataFrame:
         table, _, limits, values = self.charts(j)
@@ -67,29 +65,21 @@ class Monitor:
             columns |= {side: values[self.sides.index(side)], f"limit_{side}": limits[self.sides.index(side)]}
         return pd.DataFrame({"time": self.clock.show(self.begin + np.arange(self.patients.steps)), **columns})
 
-    def traces(self, points: int) -> Traces:
-        """Every center's charts in a few points. Each keeps its stretch's peak, so no signal is lost."""
-        starts = np.unique(np.linspace(0, self.patients.steps, points, endpoint=False).astype(np.int64))
-        ends = np.append(starts[1:], self.patients.steps) - 1
+    def summaries(self) -> tuple[dict[str, pd.DataFrame], Traces]:
+        """The tables, and every center's charts in a few points, from one pass over the centers.
 
-        def one(j: int) -> Floats:
-            table, _, limits, values = self.charts(j)
-            shares = np.maximum.reduceat(values / np.maximum(limits, 1e-3), starts, axis=1)
-            return np.vstack((shares, np.cumsum(table[0] - table[1])[ends]))
+        Each point keeps its stretch's peak, so no signal is lost.
+        """
+        sample, steps = self.sample, self.patients.steps
+        points = trace_points(len(sample.labels))
+        starts = np.unique(np.linspace(0, steps, points, endpoint=False).astype(np.int64))
+        thinned = np.empty((sample.count, 3, len(starts)))
+        tables = self._tables(starts, thinned)
+        names = (*self.sides, "excess")
+        series = {name: for_all_centers(sample, thinned[:, k]) for k, name in enumerate(names)}
+        return tables, Traces(self.clock.show(self.begin + np.append(starts[1:], steps) - 1), series)
 
-        def some(centers: slice) -> Floats:
-            return np.array([one(j) for j in range(centers.start, centers.stop)])
-
-        batches = chunks(self.sample.count, 64)
-        drawn = track(stream(some, batches, 100 * len(self.sample)), "CUSUM charts", len(batches))
-        rows = np.concatenate(list(drawn)).transpose(1, 0, 2)
-        series = {
-            name: for_all_centers(self.sample, own)
-            for name, own in zip((*self.sides, "excess"), rows, strict=True)
-        }
-        return Traces(self.clock.show(self.begin + ends), series)
-
-    def tables(self) -> dict[str, pd.DataFrame]:
+    def _tables(self, starts: Ints, thinned: Floats) -> dict[str, pd.DataFrame]:
         sample, whole = self.sample, np.zeros(1, dtype=np.int64)
 
         def summarise(centers: slice) -> tuple[list[Floats], list[Any]]:
@@ -98,7 +88,9 @@ class Monitor:
                 table, totals, limits, values = self.charts(j)
                 peaks = np.empty((2, 1))
                 running_peaks(table, self.theta, whole, peaks)
-                for side, step in zip(*np.nonzero(has_signal(values, limits)), strict=True):
+                thin(table, values, limits, starts, thinned[j])
+                for place in np.flatnonzero(has_signal(values, limits)).tolist():
+                    side, step = divmod(place, self.patients.steps)
                     signals.append((j, step, side, values[side, step], limits[side, step]))
                 rows.append(np.concatenate((table.sum(axis=1), totals, peaks[:, 0], limits[:, -1])))
             return rows, signals

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from centerwise._measures.cusum import figures
 from centerwise._measures.cusum.monitor import Monitor
 from centerwise._measures.cusum.reference import Reference
 from centerwise._model.chart import Chart
-from centerwise._model.publication import Part, Publication
+from centerwise._model.publication import Part, Publication, Traces
 from centerwise._results.base import Context, Result
 
 
@@ -24,10 +24,15 @@ class CUSUMResult(Result):
     """
 
     def __init__(
-        self, context: Context, tables: Mapping[str, pd.DataFrame], monitor: Monitor, reference: Reference
+        self,
+        context: Context,
+        tables: Mapping[str, pd.DataFrame],
+        monitor: Monitor,
+        reference: Reference,
+        traces: Traces,
     ) -> None:
         super().__init__(context, tables)
-        self._monitor, self._reference = monitor, reference
+        self._monitor, self._reference, self._traces = monitor, reference, traces
 
     @property
     def signals(self) -> pd.DataFrame:
@@ -66,7 +71,7 @@ class CUSUMResult(Result):
         return self._monitor.path(self._monitor.sample.position(center))
 
     def _part(self) -> Part:
-        return replace(super()._part(), traces=cache(self._monitor.traces))
+        return replace(super()._part(), traces=lambda: self._traces)
 
     def _publication(self, thorough: bool = True) -> Publication:
         return replace(super()._publication(thorough), files={"reference.json": self._reference._text()})

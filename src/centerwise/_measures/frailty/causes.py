@@ -54,7 +54,9 @@ class Cause:
         offset = effects[self.sample.center]
         if self.block.offset is not None:
             offset += self.block.offset
-        return Terms(replace(self.block, offset=offset), self.beta(b))
+        terms = Terms(self.block.with_offset(offset), self.beta(b))
+        terms.block = self.block  # the offset is in its η now, and need not be kept twice
+        return terms
 
 
 def center_level(design: Design) -> Flags:
@@ -144,6 +146,7 @@ class CauseState:
             self.second = previous.second
         else:
             self.second = effects, *self._second_derivatives()
+        del terms.expected  # a search holds several states, so each keeps few arrays by row
 
     def _second_derivatives(self) -> tuple[Floats, Floats]:
         """The information in b, and between center effects and b."""

@@ -6,12 +6,13 @@ and its matrix is Louis's observed information with the baselines profiled out.
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 from scipy import special
 
 from centerwise._inference.tests import gamma_quantile, z_from_tails
-from centerwise._measures.frailty.causes import CauseState
+from centerwise._measures.frailty.causes import Cause, CauseState
 from centerwise._measures.frailty.curvature import Posterior, block_diagonal
 from centerwise._measures.frailty.mixture import Moments, Shapes, draw_posterior, posterior_moments
 from centerwise._measures.frailty.model import (
@@ -27,12 +28,19 @@ from centerwise._runtime.arrays import Floats, Ints
 
 _LEAST_VARIANCE = 1e-12
 _DIFFERENCE = 1e-6
+_SECOND_DIFFERENCE = 5e-4
 _LARGE_SHAPE = 1e3
+# With this many events, Newton's matrix predicts a nearby solution to about four digits.
+_MANY_EVENTS = 50_000
 
 
 class AdditiveGamma(FrailtyModel):
     additive = True
     refit_tolerance = 2e-2  # the effects are exact at every step, and only the shared variables lag
+
+    def __init__(self, causes: Sequence[Cause], structure: str) -> None:
+        super().__init__(causes, structure)
+        self._recent: dict[bytes, Moments] = {}
 
     @property
     def refit_cost(self) -> float:
@@ -62,7 +70,13 @@ class AdditiveGamma(FrailtyModel):
         return Moments(found.log_marginal, np.where(present, found.mean[:, :k], 1.0), spread)
 
     def _moments(self, theta: Floats, states: Sequence[CauseState]) -> Moments:
-        return self._e_step(self.covariance(theta), _hazard(states))
+        """Each point's E-steps are asked for several times, so the latest are remembered."""
+        hazard = _hazard(states)
+        key = theta.tobytes() + hazard.tobytes()
+        if (found := self._recent.get(key)) is None:
+            found = self._e_step(self.covariance(theta), hazard)
+            self._recent = dict([*self._recent.items(), (key, found)][-2 * len(theta) - 2 :])
+        return found
 
     def _third_over_second(self, covariance: Floats, hazard: Floats) -> Floats:
         """E[W³] / E[W²]. One more event tilts the posterior by W, so its mean is a ratio of moments."""
@@ -97,6 +111,47 @@ class AdditiveGamma(FrailtyModel):
             np.sum(above.log_marginal - below.log_marginal) for above, below in self._differences(point)
         ]
         return point.conditional.merit, np.array(changes) / _DIFFERENCE
+
+    def first_guess(self, states: Sequence[CauseState]) -> Floats:
+        """With many events, the covariance of O - E shows how much of the variance is common."""
+        theta = super().first_guess(states)
+        if len(theta) < 3 or self.observed.sum() < _MANY_EVENTS:
+            return theta
+        expected, variance = stacked(states, "expected"), theta[1:] ** 2
+        common = np.prod(self.observed - expected, axis=1).sum() / np.prod(expected, axis=1).sum()
+        common = np.clip(common, 0.1 * variance.min(), 0.8 * variance.min())
+        guess: Floats = np.sqrt(np.append(common, variance - common))
+        return guess
+
+    def theta_information(self, point: Point) -> Floats | None:
+        """θ acts directly, and through the hazards, in which a log marginal's slope is minus the mean."""
+        if self.observed.sum() < _MANY_EVENTS or self.restrained.any():
+            return None
+        curvature, expected = point.curvature, stacked(point.states, "expected")
+        moves = [np.log(above.mean / here.mean) / _DIFFERENCE for above, here in self._differences(point)]
+        shifts = []
+        for move in moves:
+            shared, total = curvature.solve(np.zeros(curvature.coefficients), move)
+            # The change in the expected events, less the part that is the effects' own.
+            shifts.append((curvature.diagonal - expected) * total + curvature.ties @ shared)
+        through_hazards = np.einsum("ajk,bjk->ab", moves, shifts)
+        information: Floats = (through_hazards + through_hazards.T) / 2 - self._direct_curvature(point)
+        return information
+
+    def _direct_curvature(self, point: Point) -> Floats:
+        """Of the log marginal in θ, with the hazards held fixed."""
+        here, hazard = self._moments(point.theta, point.states).log_marginal, _hazard(point.states)
+
+        def along(direction: Floats) -> float:
+            thetas = (point.theta + sign * _SECOND_DIFFERENCE * direction for sign in (-1, 1))
+            changes = [self._e_step(self.covariance(theta), hazard).log_marginal - here for theta in thetas]
+            return float(np.sum(changes)) / _SECOND_DIFFERENCE**2
+
+        units = np.eye(len(point.theta))
+        second = np.diag([along(unit) for unit in units])
+        for a, b in combinations(range(len(units)), 2):
+            second[a, b] = second[b, a] = (along(units[a] + units[b]) - second[a, a] - second[b, b]) / 2
+        return second
 
     def posterior(self, point: Point, theta_covariance: Callable[[], Floats]) -> Posterior:
         """Add the uncertainty in θ, which moves coefficients and effects together (the paper's 14)."""

@@ -120,6 +120,7 @@ def _sum_weights(
     """
     logs, factors = np.zeros((2, len(factorial))), np.zeros((2, len(factorial)))
     g, sums, common, filled = np.zeros(len(factorial)), np.zeros(6), rising[0], -1
+    counts = np.arange(len(factorial)) * 1.0
     for j in centers:
         d1, d2 = events[j, 0], events[j, 1]
         for c in range(2):
@@ -151,15 +152,18 @@ def _sum_weights(
                 shrink = np.exp(top - scale)
                 for l in range(max(low1, start - high2 + 1), min(high1, stop - low2)):  # noqa: E741
                     first, last = max(low2, start - l), min(high2, stop - l)
-                    b, tail = factors[1, first:last], g[l + first :]
                     s0 = s1 = s2 = 0.0
-                    for k in range(len(b)):
-                        weight = b[k] * tail[k]
-                        s0, s1, s2 = s0 + weight, s1 + weight * k, s2 + weight * k * k
+                    # Unsigned indices need no test for wrapping, so the loop uses SIMD.
+                    for m in range(np.uint64(first), np.uint64(max(first, last))):
+                        weight = factors[1, m] * g[np.uint64(l) + m]
+                        s0, s1, s2 = s0 + weight, s1 + weight * counts[m], s2 + weight * counts[m] * counts[m]
                     a = shrink * factors[0, l]
-                    s2, s1 = s2 + first * (2 * s1 + first * s0), s1 + first * s0
-                    for k, value in enumerate((s0, l * s0, s1, l * l * s0, s2, l * s1)):
-                        sums[k] += a * value
+                    sums[0] += a * s0
+                    sums[1] += a * l * s0
+                    sums[2] += a * s1
+                    sums[3] += a * l * l * s0
+                    sums[4] += a * s2
+                    sums[5] += a * l * s1
             start = stop
         mean_l, mean_m = sums[1] / sums[0], sums[2] / sums[0]
         out[j, 0], out[j, 1], out[j, 2] = scale + np.log(sums[0]), mean_l, mean_m

@@ -153,6 +153,10 @@ class FrailtyModel(ABC):
     ) -> Floats:
         """As `draw_center`, at another covariance and with this center's hazard and effects there."""
 
+    def theta_information(self, point: Point) -> Floats | None:
+        """The curvature of `objective`, where it can be had without solving again at nearby values of θ."""
+        return None
+
     def shared_factors(self, shifts: Floats, variance: Floats) -> Floats:
         """What the shared variables multiply a hazard ratio by, from normal draws of this variance."""
         return np.exp(shifts)

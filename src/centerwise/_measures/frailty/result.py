@@ -27,7 +27,7 @@ from centerwise._measures.shared.riskmodel import bounded
 from centerwise._measures.shared.study import Study
 from centerwise._model import facts
 from centerwise._model.chart import Chart
-from centerwise._model.publication import Part, Publication, Traces, View
+from centerwise._model.publication import Part, Publication, Traces, View, trace_points
 from centerwise._model.tables import Table as Declared
 from centerwise._results.base import Context, Result, headed
 from centerwise._results.tables import center_table, for_all_centers
@@ -328,8 +328,9 @@ class FrailtyResult(_ByCause):
         declared = Declared(self._context.measure.layout("components"), table)
         return replace(super()._part(), tables=self._tables | {"components": declared}, traces=self._traces)
 
-    def _traces(self, points: int) -> Traces:
-        sample, times = self._study.sample, np.linspace(0, self._study.follow.horizon, min(points, 60))
+    def _traces(self) -> Traces:
+        sample = self._study.sample
+        times = np.linspace(0, self._study.follow.horizon, min(trace_points(len(sample.labels)), 60))
         risks = (
             self.curves(times=times.tolist())["incidence"].to_numpy().reshape(-1, sample.count, len(times))
         )

@@ -124,6 +124,11 @@ def _contract(tensor: Floats, matrices: Sequence[Floats]) -> Floats:
     return tensor.reshape(len(tensor), -1)
 
 
+def _summed_products(tables: list[Floats]) -> Floats:
+    """Over the columns, the sum of the outer product of all the tables."""
+    return reduce(lambda a, b: (a[:, None] * b).reshape(-1, a.shape[1]), tables[:-1]) @ tables[-1].T
+
+
 def _node_weights(axes: list[_Axis], eta: Floats, rows: Ints, z: Floats | None) -> Floats:
     """Weights on a grid such that Σ weight × f(node) = Σ f(eta), or Σ z f(eta): (1 or p, nodes)."""
 
@@ -132,24 +137,25 @@ def _node_weights(axes: list[_Axis], eta: Floats, rows: Ints, z: Floats | None) 
         tables.append(np.ones((1, len(rows[part]))) if z is None else z[rows[part]].T)
         if z is None and len(axes) > 1:
             tables.pop()
-        return reduce(lambda a, b: (a[:, None] * b).reshape(-1, a.shape[1]), tables[:-1]) @ tables[-1].T
+        # The products are many, so a few patients' at a time stay in the cache.
+        pieces = chunks(tables[0].shape[1], max(50_000 // size, 64))
+        return reduce(np.add, (_summed_products([table[:, some] for table in tables]) for some in pieces))
 
     size = math.prod(axis.count for axis in (axes[:-1] if z is None else axes))
-    total = reduce(
-        np.add, stream(moments, chunks(len(rows), int(min(8192, 1e6 // size + 1))), len(rows) * size)
-    )
+    total = reduce(np.add, stream(moments, chunks(len(rows), 8192), len(rows) * size))
     weights = _contract(total[None], [axis.to_coefficients[None] for axis in axes])
     return weights.reshape(1 if z is None else z.shape[1], -1)
 
 
 def _cells(eta: Floats) -> Iterator[Ints]:
     """Split the patients into boxes, so that a few outliers do not stretch the grid for everybody."""
-    box = np.round((eta - np.median(eta[:: len(eta) // 1000 + 1], axis=0)) / _CELL_WIDTH)
-    outside = box.any(axis=1)
+    typical = np.median(eta[:: len(eta) // 1000 + 1], axis=0)
+    far = (np.abs(column - middle) > _CELL_WIDTH / 2 for column, middle in zip(eta.T, typical, strict=True))
+    outside = reduce(np.logical_or, far)
     if not outside.all():
         yield np.flatnonzero(~outside)
     rows = np.flatnonzero(outside)
-    boxes, which = np.unique(box[rows], axis=0, return_inverse=True)
+    boxes, which = np.unique(np.round((eta[rows] - typical) / _CELL_WIDTH), axis=0, return_inverse=True)
     yield from (rows[which.ravel() == k] for k in range(len(boxes)))
 
 
@@ -160,7 +166,8 @@ def mean_risks(eta: Floats, effects: Floats, steps: Steps, designs: Sequence[Flo
     by_covariate = [np.zeros((count, causes, z.shape[1])) for z in designs]
     least, per_unit = (8, 3.0) if causes <= 2 else (6, 1.75)
     for rows in _cells(eta):
-        low, high = eta[rows].min(axis=0), eta[rows].max(axis=0)
+        # Column by column, since numpy reduces slowly over short rows.
+        low, high = np.array([(own.min(), own.max()) for own in (column[rows] for column in eta.T)]).T
         grid = _axes(low + effects.min(axis=0), high + effects.max(axis=0), least, per_unit)
         nodes = math.prod(axis.count for axis in grid)
         if nodes * sums.shape[1] > _LARGEST_GRID or len(rows) * count < nodes * (1 + count / 50):

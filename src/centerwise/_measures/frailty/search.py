@@ -31,6 +31,8 @@ class Optimum:
     @cached_property
     def information(self) -> Floats:
         """Of θ, by central differences."""
+        if (direct := self.model.theta_information(self.point)) is not None:
+            return direct
         below, above = (_slopes_beside(self.model, self.point, sign * _DIFFERENCE) for sign in (-1, 1))
         return (below - above + (below - above).T) / (4 * _DIFFERENCE)
 
@@ -91,7 +93,9 @@ def _climb(model: FrailtyModel) -> Optimum:
             or gain > 0.3 * previous
             or (gain < _DONE and np.abs(point.theta).min() < 1e-2)
         ):
-            information = (gradient - _slopes_beside(model, point, _DIFFERENCE)) / _DIFFERENCE
+            information = model.theta_information(point)
+            if information is None:
+                information = (gradient - _slopes_beside(model, point, _DIFFERENCE)) / _DIFFERENCE
             step, gain = _newton_step(information, gradient, reach)
         if gain < _DONE:
             theta = point.theta + step * (np.abs(step).max() < 1e-2)

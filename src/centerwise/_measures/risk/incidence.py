@@ -188,8 +188,10 @@ def _next_tile(x: Floats, inside: Flags, center: Ints, start: int, first: Floats
     stop = start + 1
     while stop < min(len(x), start + _TILE) and center[stop] == center[start]:
         stop += 1
-    for table, cause in ((first, 0), (second, x.shape[1] - 1)):
-        table[:2] = 0.0
+    for side in range(2):
+        table, cause = (second, x.shape[1] - 1) if side else (first, 0)
+        for t in range(_TILE):
+            table[0, t] = table[min(1, len(table) - 1), t] = 0.0
         for t in range(stop - start):
             if inside[start + t]:
                 table[0, t] = 1.0

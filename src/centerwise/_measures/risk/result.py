@@ -20,7 +20,7 @@ from centerwise._measures.shared.counts import CountResult
 from centerwise._measures.shared.patient_section import CHARACTERISTICS
 from centerwise._model import facts, phrases
 from centerwise._model.chart import Chart
-from centerwise._model.publication import Part, Traces
+from centerwise._model.publication import Part, Traces, trace_points
 from centerwise._model.tables import Table
 from centerwise._results.base import Context
 from centerwise._results.ratios import Ratios
@@ -82,10 +82,12 @@ class RiskResult(CountResult):
         table = Table(CHARACTERISTICS, self._ratios.characteristics)
         return replace(part, tables={**part.tables, "characteristics": table})
 
-    def _traces(self, points: int) -> Traces:
+    def _traces(self) -> Traces:
         ratios = self._ratios
         assert ratios.modelled is not None
-        times = np.linspace(0, ratios.panels[-1].time or 0, min(points, _MOST_POINTS))
+        times = np.linspace(
+            0, ratios.panels[-1].time or 0, min(trace_points(len(ratios.sample.labels)), _MOST_POINTS)
+        )
         codes = np.array([ratios.follow.code_at(time) for time in times])
         observed, _, expected = ratios.modelled.by_center(Followed.curves, codes)
         series = {"observed": observed, "expected": expected}

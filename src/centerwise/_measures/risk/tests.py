@@ -15,7 +15,9 @@ from centerwise._runtime.shards import Shards
 from centerwise._runtime.threads import gather
 
 
-def _solve(function: Callable[[Floats], Floats], start: Floats, step: Floats) -> Floats:
+def _solve(
+    function: Callable[[Floats], Floats], start: Floats, step: Floats, within: float = 1e-10
+) -> Floats:
     """The tilts at which an increasing function is 0, or the furthest tilt where it never is."""
     direction = np.where(function(start) < 0, 1.0, -1.0)
     near, far, searching = start, start, np.ones(len(start), dtype=bool)
@@ -24,7 +26,7 @@ def _solve(function: Callable[[Floats], Floats], start: Floats, step: Floats) ->
         far = np.where(searching, np.clip(far + direction * step, -LARGEST_TILT, LARGEST_TILT), far)
         searching &= (direction * function(far) < 0) & (np.abs(far) < LARGEST_TILT)
         step = 4 * step
-    return solve_increasing(function, np.minimum(near, far), np.maximum(near, far))
+    return solve_increasing(function, np.minimum(near, far), np.maximum(near, far), within)
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,7 @@ class MidP(BlockTest):
             result: Floats = np.sign(tilt) * np.sqrt(np.maximum(deviance, 0)) - z
             return result
 
-        return counts.moments(_solve(gap, self.untilted, self._step(self.untilted, z)))[0]
+        return counts.moments(_solve(gap, self.untilted, self._step(self.untilted, z), 0.02))[0]
 
 
 @dataclass(frozen=True)

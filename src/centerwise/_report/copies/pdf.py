@@ -1,39 +1,16 @@
-"""A center's page as PDF. Typst gets all text as JSON, so none of it is read as markup."""
+"""A center's page as the JSON from which Typst sets its PDF."""
 
 import json
-import threading
 from collections.abc import Mapping
 from dataclasses import asdict
-from importlib.resources import files
-from pathlib import Path
 from typing import Any
 
 from centerwise._model.document import Block, Figures, Flagged, Grid, Page, Report, SharedFigure
-from centerwise._report.copies.drawing import Picture
 from centerwise._report.style import one_line
+from centerwise._report.svg.drawing import Picture
 
 _LETTERS_ACROSS = 108  # of a table's text, on the page
 _PADDING = 3  # letters
-
-
-class Typesetter:
-    """Finds the fonts once, which takes longer than setting a copy, and keeps a compiler for each thread."""
-
-    def __init__(self) -> None:
-        import matplotlib
-        import typst
-
-        self.fonts = typst.Fonts(font_paths=[Path(matplotlib.get_data_path()) / "fonts" / "ttf"])
-        self.source = (files("centerwise._report.copies") / "assets" / "copy.typ").read_bytes()
-        self.local = threading.local()
-
-    def pdf(self, content: str) -> bytes:
-        import typst
-
-        if not hasattr(self.local, "compiler"):
-            self.local.compiler = typst.Compiler(font_paths=self.fonts)
-        made: bytes = self.local.compiler.compile(self.source, format="pdf", sys_inputs={"copy": content})
-        return made
 
 
 def pdf_content(report: Report, page: Page, pictures: Mapping[int, Picture]) -> str:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from centerwise._model.chart import Axis, Caption, Chart, Layer, Marks
 from centerwise._model.document import Figures, Page, Report, SharedFigure
-from centerwise._report.copies.drawing import NARROW, WIDE, Drawing, Picture
+from centerwise._report.svg.drawing import NARROW, WIDE, Drawing, Picture
 
 
 class Pictures:

@@ -1,17 +1,32 @@
 """A chart as the report's script reads it."""
 
 from collections.abc import Mapping
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from centerwise._inputs.labels import label_text
-from centerwise._model.chart import Axis, Band, Bars, Caption, Chart, Dots, Layer, Level, Line, Marks, Spans
+from centerwise._model.chart import (
+    Axis,
+    Band,
+    Bars,
+    Caption,
+    Chart,
+    Dots,
+    Layer,
+    Level,
+    Line,
+    Marks,
+    Spans,
+    Values,
+)
 from centerwise._report.html.numbers import packed, rounded
 from centerwise._report.style import LOOKS, colour, shape
 
 FLAG_CODES = {flag: flag[0] for flag in LOOKS}
+_ACROSS, _UP = 500, 200  # pixels
+_MOST_SHARED = 200
 
 
 def chart_data(chart: Chart, positions: Mapping[str, int]) -> dict[str, Any]:
@@ -52,7 +67,7 @@ def _layer(layer: Layer, chart: Chart, positions: Mapping[str, int]) -> dict[str
     if isinstance(layer, Caption):
         return {"kind": "caption", "x": [float(layer.x)], "text": layer.text}
     data: dict[str, Any] = {"colour": colour(layer.tone), "label": layer.label}
-    across, up = partial(packed, axis=chart.x, pixels=500), partial(packed, axis=chart.y, pixels=200)
+    across, up = partial(_shared_places, axis=chart.x), partial(packed, axis=chart.y, pixels=_UP)
     match layer:
         case Line():
             data.update(kind="line", style=layer.style, width=float(layer.width), steps=bool(layer.steps))
@@ -74,6 +89,19 @@ def _layer(layer: Layer, chart: Chart, positions: Mapping[str, int]) -> dict[str
             at = [float(layer.at)] if np.isfinite(layer.at) else []
             data.update(kind="level", upright=layer.upright, dashed=layer.dashed, at=at)
     return data
+
+
+def _shared_places(values: Values, axis: Axis) -> Any:
+    """Thousands of centers' curves have the same times, so those are packed once."""
+    values = np.asarray(values)
+    if values.size > _MOST_SHARED or values.dtype.kind not in "fM":
+        return packed(values, axis, _ACROSS)
+    return _packed_bytes(values.tobytes(), values.dtype, axis.log, axis.range and tuple(axis.range))
+
+
+@lru_cache(16)
+def _packed_bytes(content: bytes, kind: np.dtype[Any], log: bool, ends: tuple[float, float] | None) -> Any:
+    return packed(np.frombuffer(content, kind), Axis("", log, ends), _ACROSS)
 
 
 def _marks(marks: Marks, positions: Mapping[str, int]) -> dict[str, Any]:

@@ -1,5 +1,5 @@
 // One center's copy. Every string from pdf.py is placed as text, and never evaluated.
-#let copy = json(bytes(sys.inputs.copy))
+#let copy = json(bytes(sys.inputs.content))
 #let (ink, soft, rule, wash) = (rgb("#1d2630"), rgb("#55616e"), rgb("#dfe4e9"), rgb("#f3f5f8"))
 #let flags = (
   worse: (sign: "▲", colour: rgb("#d55e00"), wash: rgb("#fdeee3")),

@@ -26,9 +26,9 @@ def stroke(pieces: str | Iterable[str], colour: str, width: float = 1, style: st
     return path(pieces, stroke=colour, stroke_width=width, stroke_dasharray=dashes, stroke_linejoin="round")
 
 
-def text(words: str, x: float, y: float, anchor: str = "middle", **style: object) -> str:
+def text(words: str, x: float, y: float, anchor: str = "middle", longest: int = 120, **style: object) -> str:
     style = {"fill": SOFT, "text_anchor": anchor} | style
-    return f'<text x="{x:.1f}" y="{y:.1f}"{_attributes(style)}>{escape(one_line(words, 120))}</text>'
+    return f'<text x="{x:.1f}" y="{y:.1f}"{_attributes(style)}>{escape(one_line(words, longest))}</text>'
 
 
 def marks(flag: str, points: Iterable[tuple[float, float]], r: float, colour: str, opacity: float = 1) -> str:

@@ -1,18 +1,20 @@
 """A chart as SVG: drawn once, and then marked for each center that receives it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from html import escape
 
 import numpy as np
 
 from centerwise._inputs.labels import label_text
 from centerwise._model.chart import Chart, Marks
-from centerwise._report.copies import shapes
-from centerwise._report.copies.layers import Canvas, draw_layer
-from centerwise._report.copies.scales import Scale, range_of, reach, ticks_of
-from centerwise._report.style import GRID, INK, LOOKS, one_line
+from centerwise._report.style import GRID, INK, LONGEST_UPRIGHT, LOOKS, one_line, upright_ticks
+from centerwise._report.svg import shapes
+from centerwise._report.svg.layers import Canvas, draw_layer
+from centerwise._report.svg.scales import Scale, Ticks, range_of, reach, ticks_of
 
 WIDE, NARROW = 680, 330  # pixels, for a whole row and for half of one
+MOST_MARKS = 600  # or else each copy would grow with the number of centers
 _FONT, _TOP, _RULE = 10, 10, "#8a95a1"
 
 
@@ -24,40 +26,58 @@ class Picture:
 
 
 class Drawing:
-    """`key` must differ between the drawings of one document."""
+    """`key` must differ between the drawings of one document. `tall` is the height within the axes."""
 
-    def __init__(self, chart: Chart, width: int, key: str) -> None:
+    def __init__(
+        self, chart: Chart, width: int, key: str, tall: float | None = None, most_marks: int = MOST_MARKS
+    ) -> None:
         self.chart, self.width = chart, width
+        self._upright = upright_ticks(chart.x)
+        self._below = 30 + shapes.LETTER * _FONT * max((len(name) - 1 for name in self._upright), default=0)
         self.description = one_line(f"{chart.title}: {chart.y.label} by {chart.x.label}", 300)
-        self.canvas, frame = self._frame(key)
+        self.canvas, frame = self._frame(key, tall or (190 if width == WIDE else 140), most_marks)
         for layer in chart.layers:
             draw_layer(self.canvas, layer)
-        legend, self.height = self._legend(self.canvas.y.start + 48)
+        legend, self.height = self._legend(self.canvas.y.start + self._below + 18)
         self.background = "".join([*frame, *self.canvas.elements, *legend])
-        self.marks = [
+
+    @cached_property
+    def marks(self) -> list[tuple[Marks, dict[str, int]]]:
+        """With each center's position."""
+        return [
             (layer, {label_text(center): k for k, center in enumerate(layer.centers)})
-            for layer in chart.layers
+            for layer in self.chart.layers
             if isinstance(layer, Marks)
         ]
 
     def picture(self, center: str, title: str) -> Picture:
-        rings = "".join(self._ring(marks, at[center], title) for marks, at in self.marks if center in at)
-        remarks = [self.chart.remark, *dict.fromkeys(self.canvas.remarks)]
+        rings, remarks = self.rings(center, title), self.remarks()
+        if count := self.canvas.thinned_from:
+            remarks.append(f"A sample of the {count:,} centers is drawn; the legend counts them all.")
         if self.marks and not rings:
             remarks.append(f"{title} is not in this chart.")
-        svg = (
-            f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {self.width} {self.height}" role="img" '
-            f'aria-label="{escape(self.description)}" font-family="DejaVu Sans, Verdana, sans-serif" '
-            f'style="font-size:{_FONT}px">{self.background}{rings}</svg>'
-        )
+        svg = self.document(self.background + rings, self.width, self.height)
         return Picture(self.chart.title, svg, " ".join(remarks).strip())
 
-    def _frame(self, key: str) -> tuple[Canvas, list[str]]:
+    def rings(self, center: str, title: str) -> str:
+        return "".join(self._ring(marks, at[center], title) for marks, at in self.marks if center in at)
+
+    def remarks(self) -> list[str]:
+        return [self.chart.remark, *dict.fromkeys(self.canvas.remarks)]
+
+    def document(self, elements: str, width: float, height: float, size: str = "") -> str:
+        """`size` has the attributes that a file of its own needs."""
+        return (
+            f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width:g} {height:g}" {size}role="img" '
+            f'aria-label="{escape(self.description)}" font-family="DejaVu Sans, Verdana, sans-serif" '
+            f'style="font-size:{_FONT}px">{elements}</svg>'
+        )
+
+    def _frame(self, key: str, tall: float, most_marks: int) -> tuple[Canvas, list[str]]:
         chart, reaches = self.chart, [reach(layer) for layer in self.chart.layers]
         xs, ys = [x for xs, _ in reaches for x in xs], [y for _, ys in reaches for y in ys]
         across, up = range_of(chart.x, xs), range_of(chart.y, ys)
-        tall = 190 if self.width == WIDE else 140
-        y_ticks = [(place, one_line(words, 20)) for place, words in ticks_of(chart.y, up, tall / 24)]
+        y_ticks = [(place, one_line(words, 20)) for place, words in ticks_of(chart.y, up, min(tall / 24, 8))]
         left = max(44, 24 + 7 * max((len(words) for _, words in y_ticks), default=0))
         right, bottom = self.width - 12, _TOP + tall
         x, y = Scale(*across, chart.x.log, left, right), Scale(*up, chart.y.log, bottom, _TOP)
@@ -71,22 +91,30 @@ class Drawing:
             ]
         dated = any(np.asarray(values).dtype.kind == "M" for values in xs)
         x_ticks = ticks_of(chart.x, across, (right - left) / 50, dated)
-        free = 0.0
-        for place, words in sorted(x_ticks):
-            half = len(words) * shapes.LETTER * _FONT / 2
-            at = float(x(place))
-            frame.append(shapes.stroke(f"M{at} {bottom}v4", _RULE))
-            # A text that would run into the one before it is left out.
-            if (middle := min(at, self.width - half)) - half >= free:
-                frame.append(shapes.text(words, middle, bottom + 15))
-                free = middle + half + 4
+        frame += self._x_ticks([(float(x(place)), words) for place, words in sorted(x_ticks)], bottom)
         frame.append(shapes.stroke(f"M{left} {bottom}H{right}", _RULE))
         size = _fitted(chart.x.label, right - left + 20)
-        frame.append(shapes.text(chart.x.label, (left + right) / 2, bottom + 30, font_size=size))
+        frame.append(shapes.text(chart.x.label, (left + right) / 2, bottom + self._below, font_size=size))
         size = _fitted(chart.y.label, bottom + 30)
         middle = max((_TOP + bottom) / 2, len(chart.y.label) * shapes.LETTER * size / 2)
         frame.append(shapes.text(chart.y.label, -middle, 10, transform="rotate(-90)", font_size=size))
-        return Canvas(key, x, y), frame
+        return Canvas(key, x, y, most_marks), frame
+
+    def _x_ticks(self, ticks: Ticks, bottom: float) -> list[str]:
+        elements, free = [], 0.0
+        for at, words in ticks:
+            elements.append(shapes.stroke(f"M{at} {bottom}v4", _RULE))
+            half = len(words) * shapes.LETTER * _FONT / 2
+            if self._upright:
+                name = one_line(words, LONGEST_UPRIGHT)
+                elements.append(
+                    shapes.text(name, -bottom - 7, at + 3, "end", transform="rotate(-90)", font_size=9)
+                )
+            # A text that would run into the one before it is left out.
+            elif (middle := min(at, self.width - half)) - half >= free:
+                elements.append(shapes.text(words, middle, bottom + 15))
+                free = middle + half + 4
+        return elements
 
     def _legend(self, y: float) -> tuple[list[str], float]:
         """The elements, and the height of the whole drawing."""

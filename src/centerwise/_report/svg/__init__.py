@@ -1,0 +1,1 @@
+"""Charts as SVG, for the saved figures and the centers' copies."""
