@@ -98,8 +98,8 @@ def scale_rows(weight: Floats, values: Floats, out: Floats) -> None:
 
 
 @kernel
-def find_slots(stratum: Ints, time: Ints, bounds: Ints, slot_time: Ints, out: Ints) -> None:
-    """out[i] = the last slot of row i's stratum at or before its time (bounds[s] - 1 if none is).
+def find_slots(stratum: Ints, time: Ints, bounds: Ints, slot_time: Ints, after: bool, out: Ints) -> None:
+    """out[i] = the last slot of row i's stratum at or before its time, or -1; or else the first `after` it.
 
     The search starts from the row before, so rows sorted by stratum and time cost one step each.
     """
@@ -117,7 +117,7 @@ def find_slots(stratum: Ints, time: Ints, bounds: Ints, slot_time: Ints, out: In
             else:
                 high = middle
         slot = low - 1
-        out[i] = slot
+        out[i] = low if after else slot if low > bounds[stratum[i]] else -1
 
 
 @kernel

@@ -8,6 +8,9 @@ import numpy as np
 
 from centerwise._cox import kernels
 from centerwise._runtime.arrays import Flags, Floats, Ints, distinct, group_bounds
+from centerwise._runtime.threads import chunks, gather
+
+_ROWS_FOR_A_THREAD = 131_072
 
 
 def scaled(weight: Floats, values: Floats) -> Floats:
@@ -68,14 +71,16 @@ class RiskSets:
         keys = distinct(slot_stratum << 32 | slot_time)
         bounds, time = group_bounds(keys >> 32, strata), keys & 0xFFFFFFFF
 
-        def find(codes: Ints) -> Ints:
+        def find(codes: Ints, after: bool) -> Ints:
             slots = np.empty(len(codes), dtype=np.int64)
-            kernels.find_slots(stratum, codes, bounds, time, slots)
+            gather(
+                lambda rows: kernels.find_slots(stratum[rows], codes[rows], bounds, time, after, slots[rows]),
+                chunks(len(codes), _ROWS_FOR_A_THREAD),
+                len(codes),
+            )
             return slots
 
-        last = find(exit)
-        last[last < bounds[stratum]] = -1
-        return cls._checked(bounds, time, last, None if entry is None else find(entry) + 1)
+        return cls._checked(bounds, time, find(exit, False), None if entry is None else find(entry, True))
 
     @classmethod
     def _checked(cls, bounds: Ints, time: Ints, last: Ints, first: Ints | None) -> "RiskSets":

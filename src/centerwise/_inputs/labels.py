@@ -58,14 +58,15 @@ def factorize(column: pl.Series) -> Labels:
         numbers = column.to_numpy()
         low, high = int(numbers.min()), int(numbers.max())
         if high - low <= 4 * len(numbers) and high < 2**63:
-            shifted = numbers.astype(np.int64) - low
+            shifted = np.subtract(numbers, low, dtype=np.int64, casting="unsafe")
             seen = np.bincount(shifted) > 0
-            return Labels((np.cumsum(seen) - 1)[shifted], (np.flatnonzero(seen) + low).tolist())
+            codes = shifted if seen.all() else (np.cumsum(seen) - 1)[shifted]
+            return Labels(codes, (np.flatnonzero(seen) + low).tolist())
     values = column.drop_nulls().unique().sort()
     if not len(values):
         return Labels(np.full(len(column), -1), [])
-    codes = column.replace_strict(values, np.arange(len(values)), default=-1, return_dtype=pl.Int64)
-    return Labels(np.array(codes.to_numpy()), values.to_list())
+    found = column.replace_strict(values, np.arange(len(values)), default=-1, return_dtype=pl.Int64)
+    return Labels(np.array(found.to_numpy()), values.to_list())
 
 
 def label_text(value: object) -> str:

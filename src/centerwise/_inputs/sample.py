@@ -16,12 +16,12 @@ from centerwise._inputs.design import Coding, Design, build_design
 from centerwise._inputs.followup import FollowUp, cut_follow_up, rank_times
 from centerwise._inputs.formula import Formula
 from centerwise._inputs.labels import Labels, identity_key
-from centerwise._runtime.arrays import Flags, Floats, Ints, distinct, sort_by
+from centerwise._runtime.arrays import Flags, Floats, Ints, distinct, inverse_order, sort_by_both
 from centerwise._runtime.messages import listing
 
 _Value = TypeVar("_Value")
 _Column = TypeVar("_Column", NDArray[Any], Labels)
-_REMEMBERED = 16
+_REMEMBERED = 24
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ class Rows:
 
     def marked(self, rows: Flags) -> Ints:
         """How many of each center's rows are marked."""
-        return np.add.reduceat(rows, self.bounds[:-1], dtype=np.int64)
+        return np.diff(np.searchsorted(np.flatnonzero(rows), self.bounds))
 
     @cached_property
     def sizes(self) -> Ints:
@@ -137,9 +137,8 @@ class Sample(Rows, Roster):
         self.columns = TableRows(covariates, rows, center)
         n = len(center)
         both = [table_rows.pick(values) for values in (course.stop, course.start) if values is not None]
-        self._grid, codes = rank_times(np.concatenate(both))
-        self.order = sort_by(center, self.count, sort_by(codes[:n], len(self._grid)))
-        self._stop = codes[:n][self.order]
+        self._grid, codes = rank_times(both[0] if len(both) == 1 else np.concatenate(both))
+        self.order, self._stop = sort_by_both(center, self.count, codes[:n], len(self._grid))
         self._start = None if course.start is None else codes[n:][self.order]
         self.status = self.sorted(course.status)
         self._tie = course.tie
@@ -153,13 +152,7 @@ class Sample(Rows, Roster):
         return self.columns.pick(values)[self.order]
 
     def where(self, bad: Flags) -> str:
-        return self.columns.where(bad[self._destination])
-
-    @cached_property
-    def _destination(self) -> Ints:
-        destination = np.empty(len(self), dtype=np.int64)
-        destination[self.order] = np.arange(len(self))
-        return destination
+        return self.columns.where(bad[inverse_order(self.order)])
 
     def remember(self, key: Hashable, compute: Callable[[], _Value]) -> _Value:
         """Share costly steps, such as a Cox fit, between the methods that use this sample."""
@@ -171,8 +164,8 @@ class Sample(Rows, Roster):
 
     def design(self, formula: Formula, coding: Coding | None = None) -> Design:
         if coding is not None:
-            return build_design(formula, self.columns, self._destination, coding)
-        return self.remember(formula, lambda: build_design(formula, self.columns, self._destination))
+            return build_design(formula, self.columns, inverse_order(self.order), coding)
+        return self.remember(formula, lambda: build_design(formula, self.columns, inverse_order(self.order)))
 
     def built_designs(self, formula: Formula) -> list[Design]:
         """This formula's design, and any others that are still remembered."""

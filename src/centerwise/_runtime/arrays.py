@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from centerwise._runtime.jit import kernel
+from centerwise._runtime.threads import chunks, gather
 
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.signedinteger[Any]]
@@ -53,6 +54,35 @@ def sort_by(codes: Ints, count: int, order: Ints | None = None) -> Ints:
     out = np.empty(len(codes), dtype=np.int64)
     _place(codes, np.arange(len(codes)) if order is None else order, starts, out)
     return out
+
+
+def sort_by_both(major: Ints, majors: int, minor: Ints, minors: int) -> tuple[Ints, Ints]:
+    """Stable order by two codes, each below its count, and the minor codes in that order."""
+    row_bits, minor_bits = len(major).bit_length(), minors.bit_length()
+    if majors.bit_length() + minor_bits + row_bits > 63:
+        order = sort_by(major, majors, sort_by(minor, minors))
+        return order, minor[order]
+    # One key that holds the row too is sorted in place with SIMD, and nothing is fetched from afar.
+    keys = np.empty(len(major), dtype=np.int64)
+    for rows in chunks(len(keys), 32_768):
+        both = major[rows].astype(np.int64) << minor_bits | minor[rows]
+        keys[rows] = both << row_bits | np.arange(rows.start, rows.stop)
+    keys.sort()
+    ordered = keys >> row_bits
+    ordered &= (1 << minor_bits) - 1
+    keys &= (1 << row_bits) - 1
+    return keys, ordered
+
+
+def inverse_order(order: Ints) -> Ints:
+    """The place that each row has in an order."""
+    places = np.empty(len(order), dtype=np.int64)
+
+    def fill(part: slice) -> None:
+        places[order[part]] = np.arange(part.start, part.stop)
+
+    gather(fill, chunks(len(order), 131_072), len(order))
+    return places
 
 
 @kernel

@@ -22,7 +22,7 @@ from centerwise._inputs.sample import TableRows
 from centerwise._inputs.sharded.checks import Chosen
 from centerwise._inputs.sharded.reports import pass_on, reported
 from centerwise._inputs.sharded.table import CENTER, ROW, Header, ShardTable, looked_up, stacked
-from centerwise._runtime.arrays import Floats, Ints
+from centerwise._runtime.arrays import Floats, Ints, inverse_order
 from centerwise._runtime.messages import held_warnings
 from centerwise._runtime.shards import Shards
 
@@ -64,8 +64,7 @@ def learn_coding(formula: Formula, data: UsedCells, memory: float) -> Coding:
 
 
 def shard_design(cells: pl.DataFrame, chosen: Chosen, header: Header, roles: Roles, coding: Coding) -> Floats:
-    destination = np.empty(len(chosen.order), dtype=np.int64)
-    destination[chosen.order] = np.arange(len(destination))
+    destination = inverse_order(chosen.order)
     with held_warnings():
         return build_design(coding.formula, _columns(cells, header, roles), destination, coding).z
 

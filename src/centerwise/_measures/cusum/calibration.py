@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from centerwise._errors import InputError
 from centerwise._inference.resampling import resample
@@ -13,7 +12,7 @@ from centerwise._measures.cusum import grid
 from centerwise._measures.cusum.charts import Patients, add_increments, running_peaks
 from centerwise._measures.cusum.donors import Donors
 from centerwise._measures.cusum.limits import EXPECTED, SIZE, Limits, lookup
-from centerwise._runtime.arrays import Floats, Ints
+from centerwise._runtime.arrays import Floats, Ints, sort_by_both
 from centerwise._runtime.messages import track
 from centerwise._runtime.threads import gather
 
@@ -113,10 +112,15 @@ class _Urn:
 
 
 def _ordered_by(keys: list[Any]) -> Ints:
-    """np.lexsort's order, in a fraction of its time."""
-    columns = pl.DataFrame({str(k): key for k, key in enumerate(reversed(keys))})
-    ranked = columns.with_row_index().sort(columns.columns, maintain_order=True)
-    return ranked["index"].to_numpy().astype(np.int64)
+    """np.lexsort's order, in a fraction of its time. Keys are whole, or rounded to 6 decimals."""
+    order = np.arange(len(keys[0]))
+    for key in keys:
+        whole = np.rint(1e6 * key) if key.dtype.kind == "f" else key
+        if not np.isfinite(whole).all() or int(np.ptp(whole)).bit_length() + len(key).bit_length() > 60:
+            return np.lexsort(keys)
+        codes = (whole - whole.min()).astype(np.int64)[order]
+        order = order[sort_by_both(codes, int(codes.max()) + 1, np.broadcast_to(0, len(codes)), 1)[0]]
+    return order
 
 
 def _from_everybody(urn: _Urn, target: Target, sizes: Ints, rng: np.random.Generator) -> Floats:
@@ -179,13 +183,27 @@ def _equivalent_sizes(donors: Donors, bounds: Ints) -> Floats:
 
     The weights are left out: one heavy patient would pass for a large center.
     """
-    patients = donors.patients
+    expected = _unweighted_expected(donors.patients)
+    per_donor = max(float(np.average(expected, weights=donors.chance)), 1e-300)
+    return np.add.reduceat(expected, bounds[:-1]) / per_donor
+
+
+def _expected_by_center(patients: Patients, bounds: Ints) -> Floats:
+    if not len(patients.weights.hazard):
+        return np.add.reduceat(_unweighted_expected(patients), bounds[:-1])
+    centers = np.split(np.arange(bounds[-1]), bounds[1:-1])
+    return np.array(
+        gather(lambda rows: patients.increments(rows)[0][1].sum(), centers, 100 * int(bounds[-1]))
+    )
+
+
+def _unweighted_expected(patients: Patients) -> Floats:
+    """Each patient's expected events in the window."""
     cumulative = np.append(0, np.cumsum(patients.hazard))
     low = np.clip(-patients.entry, 0, patients.last + 1)
     high = np.clip(patients.steps - patients.entry, low, patients.last + 1)
-    expected = patients.risk * (cumulative[high] - cumulative[low])
-    per_donor = max(float(np.average(expected, weights=donors.chance)), 1e-300)
-    return np.add.reduceat(expected, bounds[:-1]) / per_donor
+    expected: Floats = patients.risk * (cumulative[high] - cumulative[low])
+    return expected
 
 
 @dataclass(frozen=True)
@@ -205,11 +223,7 @@ class Calibration:
         if self.target.match_case_mix:
             pairs = _by_case_mix(urn, self.target, self.bounds, np.arange(len(self.keys)))
         else:
-            centers = np.split(np.arange(self.bounds[-1]), self.bounds[1:-1])
-            expected = gather(
-                lambda rows: donors.patients.increments(rows)[0][1].sum(), centers, 100 * int(self.bounds[-1])
-            )
-            pairs = lookup(table, np.array(expected), EXPECTED)
+            pairs = lookup(table, _expected_by_center(donors.patients, self.bounds), EXPECTED)
         return self._limits(table, pairs, [])
 
     def by_rate(self, rates: Floats, pools: list[Donors], own_rates: Floats) -> Limits:

@@ -15,7 +15,7 @@ from centerwise._measures.rmst.method import RMSTOptions
 from centerwise._measures.rmst.model import Weighted, fit_means
 from centerwise._measures.rmst.spline import Spline, risk_spline
 from centerwise._measures.shared.base_study import BaseStudy
-from centerwise._measures.shared.population import fit_population_model
+from centerwise._measures.shared.population import risk_scores
 from centerwise._measures.shared.study import coefficients, open_study, refuse_several_rows
 from centerwise._model.chart import Chart
 from centerwise._results.base import headed
@@ -121,6 +121,7 @@ def rmst(
         table = coefficients(model.fit, coding, level, errors.of_beta())
         spline = _risk_spline(study, outcome, patients) if mean_model == "flexible" else None
         if spline is not None:
+            del model, errors
             model = fit_means(study.rows, patients, coding, z, spline)
             errors = covariance(model, censoring, full=variance == "full")
         panels = [panel(study, model, errors, assessment, options)]
@@ -141,5 +142,5 @@ def rmst(
 def _risk_spline(study: BaseStudy, outcome: Outcome, patients: Shards[Weighted]) -> Spline | None:
     if not study.records.adjust.terms:
         return None
-    cox = fit_population_model(study, study.records.adjust, outcome)
-    return risk_spline(cox.eta, patients.view(attrgetter("event")), float(cox.coding.origin @ cox.fit.beta))
+    scores, origin = risk_scores(study, study.records.adjust, outcome)
+    return risk_spline(scores, patients.view(attrgetter("event")), origin)

@@ -100,10 +100,11 @@ def _factor(columns: Columns, beta: Floats) -> Floats:
     p = columns.z.shape[1]
     eta = predictor(columns.z, beta[:p])
     if columns.more is not None:
-        eta += columns.more @ beta[p:]
-    return np.exp(bounded(eta))
+        eta += predictor(columns.more, beta[p:])
+    return np.exp(bounded(eta), out=eta)
 
 
 def _center_sums(factor: Floats, rows: Rows, patients: Weighted) -> tuple[Floats, ...]:
-    by_row = patients.weight * factor, patients.weight * patients.time, factor
-    return tuple(np.add.reduceat(values, rows.bounds[:-1]) for values in by_row)
+    starts = rows.bounds[:-1]
+    weighted = [np.add.reduceat(patients.weight * values, starts) for values in (factor, patients.time)]
+    return *weighted, np.add.reduceat(factor, starts)

@@ -40,8 +40,9 @@ def _basis(knots: list[float]) -> Any:
 
 
 def _columns(score: Floats, knots: list[float]) -> Floats:
-    basis = _basis(knots)
-    return np.concatenate(gather(lambda rows: basis(score[rows]), chunks(len(score), 65_536), len(score)))
+    basis, columns = _basis(knots), np.empty((len(score), len(knots) - 2))
+    gather(lambda rows: np.copyto(columns[rows], basis(score[rows])), chunks(len(score), 32_768), len(score))
+    return columns
 
 
 def _knots(scores: list[Floats], of_events: Floats) -> list[float]:

@@ -19,6 +19,7 @@ from centerwise._measures.shared.recurrence import has_recurrent_events
 from centerwise._measures.shared.riskmodel import (
     RiskModel,
     bounded,
+    fit_coefficients,
     fit_risk_model,
     predictor,
     record_risk_model,
@@ -76,6 +77,16 @@ def fit_population_model(
     return PopulationModel(
         model.design.coding, model.fit, likelihood, population, InMemory(model.eta), models, models
     )
+
+
+def risk_scores(study: BaseStudy, formula: Formula, outcome: Outcome) -> tuple[Shards[Floats], float]:
+    """The model's linear predictors, and that of a patient whose terms are all 0."""
+    coding, z = study.design(formula)
+    if isinstance(study, Study):
+        beta = fit_coefficients(study, formula, outcome).beta
+        return z.keep(_predictor, beta), float(coding.origin @ beta)
+    model = fit_population_model(study, formula, outcome)
+    return model.eta, float(coding.origin @ model.fit.beta)
 
 
 def _fit_on_shards(

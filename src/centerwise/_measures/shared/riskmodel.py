@@ -1,6 +1,6 @@
 """The center-stratified Cox model and the population's risk sets, shared by SMR, SRR and others."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -27,11 +27,15 @@ _SUSPICIOUS_LOG_RISK = 12.0
 
 
 def predictor(z: Floats, beta: Floats) -> Floats:
-    return np.concatenate(gather(lambda rows: z[rows] @ beta, chunks(len(z), 65_536), z.size))
+    eta = np.empty(len(z))
+    gather(lambda rows: np.matmul(z[rows], beta, out=eta[rows]), chunks(len(z), 65_536), z.size)
+    return eta
 
 
 def bounded(eta: Floats) -> Floats:
     """A linear predictor with absurd values brought to where exp() is safe but they still dominate."""
+    if max(eta.max(initial=0), -eta.min(initial=0)) <= LARGEST_LOG_RISK:
+        return eta
     return np.clip(eta, -LARGEST_LOG_RISK, LARGEST_LOG_RISK)
 
 
@@ -96,7 +100,9 @@ class RiskModel:
 
     @cached_property
     def deaths(self) -> Floats:
-        return self.population.at_exit(self.event * 1.0)
+        return (
+            np.bincount(self.population.last[self.event] + 1, minlength=self.population.slots + 1)[1:] * 1.0
+        )
 
     @cached_property
     def s0(self) -> Floats:
@@ -140,23 +146,33 @@ class RiskModel:
 def fit_risk_model(
     study: Study, formula: Formula, outcome: Outcome, ties: str = "breslow", pooled: bool = False
 ) -> RiskModel:
-    """The fit alone, shared by every method that asks for the same one. A `pooled` β is fitted without
-    strata.
-    """
+    """The fit alone, shared by every method that asks for it. A `pooled` β is fitted without strata."""
+    key = ("risk model", study.follow.horizon, formula, outcome.codes, ties, pooled)
+    return study.remember(key, lambda: _new_model(study, formula, outcome, ties, pooled))
+
+
+def fit_coefficients(study: Study, formula: Formula, outcome: Outcome) -> CoxFit:
+    """Those of the usual risk model, without keeping its arrays by row."""
+    key = _key_of_fit(study, formula, outcome, "breslow", False)
+    return study.remember(key, lambda: _new_model(study, formula, outcome, "breslow", False).fit)
+
+
+def _key_of_fit(study: Study, formula: Formula, outcome: Outcome, ties: str, pooled: bool) -> Hashable:
+    return "coefficients", study.follow.horizon, formula, outcome.codes, ties, pooled
+
+
+def _new_model(study: Study, formula: Formula, outcome: Outcome, ties: str, pooled: bool) -> RiskModel:
     sample, follow, efron = study.sample, study.follow, ties == "efron"
-
-    def fit() -> RiskModel:
-        design, event = sample.design(formula), study.events(outcome)
-        strata = RiskSets.build(follow.exit, event, follow.entry, sample.center, sample.count)
-        fitted = blocks = split_blocks(design.z, strata, event * 1.0, sample.bounds, efron=efron)
-        if pooled:
-            fitted = split_blocks(
-                design.z, RiskSets.build(follow.exit, event, follow.entry), event * 1.0, efron=efron
-            )
-        found = fit_cox(fitted, pinned=design.coding.pinned)
-        return RiskModel(sample, follow, design, event, strata, blocks, found, fitted)
-
-    return sample.remember(("risk model", follow.horizon, formula, outcome.codes, ties, pooled), fit)
+    design, event = sample.design(formula), study.events(outcome)
+    strata = RiskSets.build(follow.exit, event, follow.entry, sample.center, sample.count)
+    fitted = blocks = split_blocks(design.z, strata, event * 1.0, sample.bounds, efron=efron)
+    if pooled:
+        fitted = split_blocks(
+            design.z, RiskSets.build(follow.exit, event, follow.entry), event * 1.0, efron=efron
+        )
+    key = _key_of_fit(study, formula, outcome, ties, pooled)
+    found = study.remember(key, lambda: fit_cox(fitted, pinned=design.coding.pinned))
+    return RiskModel(sample, follow, design, event, strata, blocks, found, fitted)
 
 
 def risk_model(

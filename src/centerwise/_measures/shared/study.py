@@ -63,7 +63,11 @@ class Study(BaseStudy):
         sample = records.sample(formulas, limit)
         if comparing:
             check_comparable(
-                records, sample, limit, float(np.nanmax(course.stop[~course.outside])), course.tie
+                records,
+                sample,
+                limit,
+                float(np.fmax.reduce(course.stop, where=~course.outside, initial=-np.inf)),
+                course.tie,
             )
         warn_of_rounding(*near_horizon(course, limit, course.tie), limit)
         return cls(records, sample, sample.follow_up(limit))
