@@ -1,11 +1,14 @@
 """Whole commands, timed from the start of their process to its end."""
 
+import compileall
 import os
 import shutil
 import subprocess
 import sys
 import tempfile
 import time
+from importlib.util import find_spec
+from pathlib import Path
 
 from benchmarks.harness import Run
 
@@ -16,6 +19,8 @@ def flags_of(arguments):
 
 def command(*words, compiled=True):
     """A side that runs `centerwise WORDS`. Without `compiled`, it starts with no compiled code."""
+    # An installed package has its bytecode, which a checkout may lack.
+    compileall.compile_dir(Path(find_spec("centerwise").origin).parent, quiet=2)
 
     def once():
         with tempfile.TemporaryDirectory() as empty:

@@ -59,3 +59,14 @@ def test_a_sample_of_rows_has_the_likelihood_of_those_rows():
         sweep.swept(whole.every(10), beta), Terms(tenth, beta).derivatives(), strict=True
     ):
         assert_allclose(found, expected, rtol=1e-10)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_grouped_terms_equal_those_with_the_effects_as_an_offset(seed):
+    block, beta = random_block(seed, 2500, 1, 3, weighted=False)
+    group, effects = np.arange(2500) // 700, np.array([0.5, -1, 0, 0.2])
+    offset = effects[group] + (0 if block.offset is None else block.offset)
+    found, expected = sweep.GroupedTerms(block, beta, group, effects), Terms(block.with_offset(offset), beta)
+    assert found.largest == pytest.approx(np.abs(expected.eta).max())
+    for name in ("eta", "risk", "s0", "jumps", "means", "expected", "loglik", "score"):
+        assert_allclose(getattr(found, name), getattr(expected, name), rtol=1e-10, atol=1e-12)

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import centerwise as cw
+from centerwise._cox import newton
 from centerwise._measures.frailty import causes, incidence, risks
 from tests.methods.dense import Dense
 from tests.support import FLAGS, assert_matches, assert_same, cohort, command, patients, reference
@@ -255,3 +256,20 @@ def test_the_command_prints_the_score_test_and_repeats_itself(tmp_path):
     )
     assert {"centers", "components", "excess_incidence"} <= set(json.loads(first.stdout))
     assert command("frailty", "--config", tmp_path / "run.json", "--format", "json").stdout == first.stdout
+
+
+@pytest.mark.parametrize("options", [{}, {"two_stage": True}, {"distribution": "gamma"}], ids=str)
+def test_the_short_cuts_for_large_data_change_no_result(options, monkeypatch):
+    made = cw.simulate.registry(6000, centers=30, covariates=3, causes=2, spread=0.4)
+    options = options | {"horizon": made.horizon, "interval": "plug_in"}
+    plain = cw.frailty(made.cohort(), **options)
+    for module, name in (
+        (causes, "_LARGE"),
+        (causes, "_STALE"),
+        (newton, "_WORTH_SWEEPING"),
+        (newton, "_WORTH_THINNING"),
+    ):
+        monkeypatch.setattr(module, name, -1)
+    quick = cw.frailty(made.cohort(), **options)
+    assert_same(quick.centers, plain.centers, rtol=1e-5)
+    assert_same(quick.excess_incidence().centers, plain.excess_incidence().centers, rtol=1e-5, atol=1e-7)

@@ -1,13 +1,15 @@
-"""A block's derivatives in one compiled call, for Breslow's rule without late entry.
+"""Compiled short cuts for large data, under Breslow's rule and without late entry.
 
-`Terms` gives the same sums, but takes a large block through the cache once for each. This finishes a few
-strata before it reads the next.
+`Terms` gives the same sums, but takes a large block through the cache once for each. These read it once.
 """
+
+from functools import cached_property
 
 import numpy as np
 
 from centerwise._cox.gram import add_lower_triangle, empty_tile, mirrored
-from centerwise._cox.likelihood import Block, Derivatives
+from centerwise._cox.likelihood import Block, Derivatives, Terms
+from centerwise._cox.risksets import scaled
 from centerwise._runtime.arrays import Floats, Ints, distinct
 from centerwise._runtime.jit import kernel
 
@@ -16,7 +18,7 @@ _NONE = np.zeros(0)
 
 
 def swept(block: Block, beta: Floats) -> Derivatives | None:
-    """None for a block that needs the general formulas."""
+    """A few strata at a time, while they are in the cache. None where the general formulas are needed."""
     if block.efron or block.sets.first is not None:
         return None
     bounds, p = block.row_bounds, len(beta)
@@ -60,7 +62,8 @@ def _sweep(
             loglik, largest = loglik + events[i] * eta, max(largest, abs(eta))
             risk[i - low] = eta
         for i in range(low, high):
-            own = risk[i - low] = np.exp(risk[i - low]) * (weights[i] if len(weights) else 1.0)
+            weight = weights[i] if len(weights) else 1.0
+            own = risk[i - low] = weight * np.exp(risk[i - low]) if weight else 0.0
             if last[i] >= 0 and own != 0:
                 slot = last[i] - base
                 s0[slot] += own
@@ -93,3 +96,63 @@ def _sweep(
         add_lower_triangle(risk[: high - low], z[low:high], tile, squares[0])
         add_lower_triangle(deaths[base:top], s1, tile, squares[1])
     return loglik, largest
+
+
+class GroupedTerms(Terms):
+    """An unweighted block of one stratum, whose rows get their group's effect as a further offset.
+
+    Its table of slots × terms should fit in the cache. It holds only if `largest` is within the block's cap.
+    """
+
+    def __init__(self, block: Block, beta: Floats, group: Ints, effects: Floats) -> None:
+        sets, self.block, self.count = block.sets, block, block.deaths
+        self.risk, s0, s1 = np.empty(len(group)), np.zeros((sets.slots, 1)), sets.open_table(len(beta))
+        offset, self._of_events = _NONE if block.offset is None else block.offset, np.zeros(len(beta))
+        self._linear, self.largest = _add_risks(
+            block.z, beta, offset, group, np.ascontiguousarray(effects), block.events, sets.last,
+            self.risk, s0, s1, self._of_events,
+        )  # fmt: skip
+        if self.largest <= block.cap:
+            self.s0 = np.where(self.count > 0, sets.close_table(s0)[:, 0], 1.0)
+            self.jumps, self.means = self.count / self.s0, scaled(1 / self.s0, sets.close_table(s1))
+            self._score: Floats = self._of_events - self.count @ self.means
+
+    @cached_property
+    def eta(self) -> Floats:  # type: ignore[override]
+        return np.log(self.risk)
+
+    @property
+    def loglik(self) -> float:
+        return float(self._linear - self.count @ np.log(self.s0))
+
+    @property
+    def score(self) -> Floats:
+        return self._score
+
+
+@kernel
+def _add_risks(
+    z: Floats, beta: Floats, offset: Floats, group: Ints, effects: Floats, events: Floats, last: Ints,
+    risk: Floats, s0: Floats, s1: Floats, of_events: Floats,
+) -> tuple[float, float]:  # fmt: skip
+    """Fill in `risk`, and add to the sums at each row's last slot. Returns Σ events × η and the largest
+    |η|.
+    """
+    p, linear, largest = len(beta), 0.0, 0.0
+    for low in range(0, len(risk), _ROWS_IN_CACHE):
+        high, part = min(low + _ROWS_IN_CACHE, len(risk)), 0.0
+        for i in range(low, high):
+            eta = effects[group[i]] + (offset[i] if len(offset) else 0.0)
+            for k in range(p):
+                eta += z[i, k] * beta[k]
+            risk[i], part, largest = eta, part + events[i] * eta, max(largest, abs(eta))
+        linear += part
+        for i in range(low, high):
+            own = risk[i] = np.exp(risk[i])
+            slot, event = last[i], events[i]
+            if slot >= 0:
+                s0[slot, 0] += own
+                for k in range(p):
+                    s1[slot, k] += own * z[i, k]
+                    of_events[k] += event * z[i, k]
+    return linear, largest

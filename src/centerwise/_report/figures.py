@@ -3,6 +3,7 @@
 Matplotlib would draw it again for each format, at eight times the cost.
 """
 
+import math
 import sys
 import textwrap
 from collections.abc import Sequence
@@ -14,6 +15,8 @@ from centerwise._report.style import INK, marks_to_name, one_line
 from centerwise._report.svg import shapes
 from centerwise._report.svg.drawing import WIDE, Drawing
 from centerwise._report.typesetting import Typesetter
+from centerwise._runtime.messages import track
+from centerwise._runtime.threads import stream
 
 _MARGIN, _TITLE, _LINE = 10, 28, 12
 _WIDTH = WIDE + 2 * _MARGIN
@@ -27,14 +30,18 @@ def save_charts(folder: Path, charts: Sequence[Chart], formats: Sequence[str]) -
     if not formats or not charts:
         return []
     (folder / "figures").mkdir(exist_ok=True)
-    typesetter, written = Typesetter(_PAGE), []
-    for chart in charts:
-        svg = figure_svg(chart)
-        for suffix in formats:
-            written.append(f"figures/{chart.name}.{suffix}")
-            content = svg.encode("utf-8") if suffix == "svg" else typesetter.make(svg, suffix)
-            (folder / written[-1]).write_bytes(content)
-    return written
+    typesetter = Typesetter(_PAGE)
+
+    def save(chart: Chart) -> list[str]:
+        svg, names = figure_svg(chart), [f"figures/{chart.name}.{suffix}" for suffix in formats]
+        for name, suffix in zip(names, formats, strict=True):
+            (folder / name).write_bytes(
+                svg.encode("utf-8") if suffix == "svg" else typesetter.make(svg, suffix)
+            )
+        return names
+
+    saved = track(stream(save, charts, size=math.inf), "Drawing figures", len(charts))
+    return [name for names in saved for name in names]
 
 
 def figure_svg(chart: Chart) -> str:

@@ -44,18 +44,18 @@ def write_folder(
             raise InputError(f"Saving to {folder} would overwrite the input {name}. Choose another folder.")
     # Left in place, an earlier run's tables would pass for this one's, and might not be suppressed.
     stale = [name for name in _earlier_files(folder) if (folder / name).resolve() not in inputs]
-    # Tables and figures are written mostly outside the interpreter, so they go on beside the report.
+    # Tables are written mostly outside the interpreter, so they go on while the report is drawn.
     with staged(folder, stale) as scratch, ThreadPoolExecutor(1) as aside:
         writing = aside.submit(_write_tables, scratch, tables, bom, shown.combined)
         show_progress("Writing the report")
         # The tables are the analyst's own, but the report and its figures get passed around.
         shielded = shield_small_centers(shown)
-        drawing = aside.submit(save_charts, scratch, _figures(shielded) if formats else [], formats)
         texts = {**shown.files, "report.html": report_html(build_report(shielded))}
         for name, text in texts.items():
             (scratch / name).write_text(text, encoding="utf-8", newline="")
-        show_progress("Writing the tables and figures")
-        record = _run_record(shown, sorted([*texts, *writing.result(), *drawing.result()]))
+        figures = save_charts(scratch, _figures(shielded), formats) if formats else []
+        show_progress("Writing the tables")
+        record = _run_record(shown, sorted([*texts, *writing.result(), *figures]))
         (scratch / "run.json").write_text(json_text(record), encoding="utf-8")
     restricted = any(fact in shown.facts for fact in (facts.SUPPRESS, facts.ANONYMIZE, facts.ONLY))
     if restricted and (folder / "reference.json").exists():

@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from centerwise._cox import kernels
+from centerwise._cox.gram import gram
 from centerwise._cox.likelihood import Block, Terms, split_blocks
 from centerwise._cox.newton import CoxFit, block_size, fit_cox
-from centerwise._cox.risksets import RiskSets, sum_rows
+from centerwise._cox.risksets import RiskSets
+from centerwise._cox.sweep import GroupedTerms
 from centerwise._inputs.design import Design
 from centerwise._inputs.formula import Formula
 from centerwise._inputs.sample import Sample
@@ -18,13 +20,14 @@ from centerwise._measures.frailty.periods import add_squares, group_times, perio
 from centerwise._measures.shared.riskmodel import LARGEST_LOG_RISK, risk_model, warn_of_outliers
 from centerwise._measures.shared.study import Study
 from centerwise._runtime.arrays import Flags, Floats, Ints, group_sum
-from centerwise._runtime.threads import gather
+from centerwise._runtime.threads import chunks, gather
 
 # What the periods miss shrinks with the size of the risk sets, so small cohorts get more of them.
 _PERIODS, _PERIODS_IF_SMALL, _SMALL = 32, 80, 800
 # On large data, Newton's steps reuse the costly second derivatives until an effect has moved this far.
 _STALE = 0.02
 _LARGE = 1_000_000
+_TABLE_IN_CACHE = 250_000
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,11 @@ class Cause:
         return beta
 
     def terms(self, b: Floats, effects: Floats) -> Terms:
+        block = self.block
+        if block.z.size > _LARGE and block.sets.slots * block.width <= _TABLE_IN_CACHE:
+            grouped = GroupedTerms(block, self.beta(b), self.sample.center, effects)
+            if grouped.largest <= block.cap:
+                return grouped
         offset = effects[self.sample.center]
         if self.block.offset is not None:
             offset += self.block.offset
@@ -81,7 +89,16 @@ class _Setting(NamedTuple):
 def prepare_causes(study: Study, pairs: Sequence[tuple[Outcome, Formula]], two_stage: bool) -> list[Cause]:
     settings = [_setting(study, outcome, formula, two_stage) for outcome, formula in pairs]
     # Each cause is a single block, so the causes are what threads can share.
-    starts = gather(_Setting.fit, settings, block_size([setting.block for setting in settings]))
+    size = block_size([setting.block for setting in settings])
+    starts = study.remember(
+        (
+            "without frailty",
+            study.follow.horizon,
+            tuple((outcome.codes, formula) for outcome, formula in pairs),
+            two_stage,
+        ),
+        lambda: gather(_Setting.fit, settings, size),
+    )
     return [_cause(study, setting, start) for setting, start in zip(settings, starts, strict=True)]
 
 
@@ -146,15 +163,22 @@ class CauseState:
             self.second = previous.second
         else:
             self.second = effects, *self._second_derivatives()
-        del terms.expected  # a search holds several states, so each keeps few arrays by row
+        vars(terms).pop("expected", None)  # a search holds several states, so each keeps few arrays by row
 
     def _second_derivatives(self) -> tuple[Floats, Floats]:
         """The information in b, and between center effects and b."""
         terms, cause, center = self.terms, self.cause, self.cause.sample.center
-        cross = sum_rows(center, terms.expected, cause.block.z, len(self.effects))
-        information, running = terms.information()[0], terms.means
+        z, last, running = cause.block.z, cause.block.sets.last, terms.means
         del terms.means  # as large as the design when times are untied, so it is used up in place
+        information, hazard = -gram(terms.count, running), cause.block.sets.cumulative(terms.jumps)
         kernels.scale_rows(terms.jumps, running, running)
         kernels.running_sums(running, cause.block.sets.bounds, False)
-        kernels.add_picked(center, cause.block.sets.last, -terms.risk, running, cross)
+        cross = np.zeros((len(self.effects), z.shape[1]))
+        # A few rows at a time, so that the design comes from memory only once.
+        for rows in chunks(len(z), 16_384):
+            risk = terms.risk[rows]
+            expected = risk * hazard[last[rows]]
+            information += gram(expected, z[rows])
+            kernels.add_rows(center[rows], expected, z[rows], cross)
+            kernels.add_picked(center[rows], last[rows], -risk, running, cross)
         return cause.basis.T @ information @ cause.basis, cross @ cause.basis

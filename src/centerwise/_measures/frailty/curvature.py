@@ -94,13 +94,18 @@ class Curvature:
         parts += [(k, state.low_rank) for k, state in enumerate(states)]
         edges = np.cumsum([0, *(part.shape[1] for _, part in parts)])
         self.ties = np.zeros((len(rest), len(states), edges[-1]))
-        for (k, part), low, high in zip(parts, edges, edges[1:], strict=False):
-            self.ties[:, k, low:high] = part
-        self.loadings = -self.blocks @ self.ties
+        self.loadings, through_centers = np.empty(self.ties.shape), np.empty((edges[-1], edges[-1]))
+        spans = list(zip(parts, map(slice, edges, edges[1:]), strict=True))
+        # Each column belongs to one cause, so products with the others' zeros are left out.
+        for (k, part), columns in spans:
+            self.ties[:, k, columns] = part
+            np.multiply(-self.blocks[:, :, k, None], part[:, None], out=self.loadings[:, :, columns])
+        for (k, part), columns in spans:
+            through_centers[columns] = part.T @ self.loadings[:, k]
         own = block_diagonal(
             *(state.second[1] for state in states), *(np.diag(state.signs) for state in states)
         )
-        self.shared = own + flat(self.ties).T @ flat(self.loadings)
+        self.shared = own + through_centers
 
     def solve(self, score: Floats, move: Floats) -> tuple[Floats, Floats]:
         """Newton's step, from the score in b and each center's move with all else held fixed."""

@@ -105,12 +105,15 @@ class AdditiveGamma(FrailtyModel):
             for h in _DIFFERENCE * np.eye(len(point.theta))
         ]
 
+    def loglik(self, point: Point) -> float:
+        return point.conditional.merit
+
     def profile(self, point: Point) -> tuple[float, Floats]:
         # All else is at its maximum, so only the direct dependence on θ counts.
         changes = [
             np.sum(above.log_marginal - below.log_marginal) for above, below in self._differences(point)
         ]
-        return point.conditional.merit, np.array(changes) / _DIFFERENCE
+        return self.loglik(point), np.array(changes) / _DIFFERENCE
 
     def first_guess(self, states: Sequence[CauseState]) -> Floats:
         """With many events, the covariance of O - E shows how much of the variance is common."""

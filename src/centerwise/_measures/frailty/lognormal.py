@@ -38,7 +38,7 @@ class Lognormal(FrailtyModel):
         )
         return Conditional(target - effects, covariance, merit)
 
-    def profile(self, point: Point) -> tuple[float, Floats]:
+    def loglik(self, point: Point) -> float:
         states, curvature = point.states, point.curvature
         expected, p = stacked(states, "expected"), curvature.coefficients
         score, levels = self.observed - expected, curvature.shared[p:, p:]
@@ -47,7 +47,11 @@ class Lognormal(FrailtyModel):
             + np.linalg.slogdet(levels)[1]
         )
         # At the optimum, effects = covariance @ score; this form of the penalty needs no inverse.
-        value = sum(state.loglik for state in states) - np.sum(score * point.effects) / 2 - logdet / 2
+        return float(sum(state.loglik for state in states) - np.sum(score * point.effects) / 2 - logdet / 2)
+
+    def profile(self, point: Point) -> tuple[float, Floats]:
+        states, curvature, p = point.states, point.curvature, point.curvature.coefficients
+        score, levels = self.observed - stacked(states, "expected"), curvature.shared[p:, p:]
         inverse, diagonal = np.linalg.inv(levels), curvature.diagonal[:, :, None]
         damped = curvature.ties[:, :, p:] + diagonal * curvature.loadings[:, :, p:]
         identity = np.eye(len(states))
@@ -56,7 +60,7 @@ class Lognormal(FrailtyModel):
         )
         moved = self._through_effects(point, inverse).T @ score
         slope = score.T @ score - blocks.sum(axis=0) - (moved + moved.T) / 2
-        return float(value), np.tensordot(self.basis, slope @ self.root(point.theta), 2)
+        return self.loglik(point), np.tensordot(self.basis, slope @ self.root(point.theta), 2)
 
     def _through_effects(self, point: Point, inverse: Floats) -> Floats:
         """The adjoint for the log determinant's dependence on the fitted effects and coefficients."""

@@ -116,8 +116,12 @@ class FrailtyModel(ABC):
     def condition(self, theta: Floats, states: Sequence[CauseState]) -> Conditional: ...
 
     @abstractmethod
+    def loglik(self, point: Point) -> float:
+        """The log likelihood of θ."""
+
+    @abstractmethod
     def profile(self, point: Point) -> tuple[float, Floats]:
-        """The log likelihood of θ, and its gradient."""
+        """That, and its gradient."""
 
     @abstractmethod
     def center_effects(self, point: Point, added: Floats, critical: float) -> CenterEffects:

@@ -50,12 +50,32 @@ def pull_back(
     sums: PeriodSums, center: Ints, risk: Floats, jumps: Floats, s0: Floats, slopes: Floats
 ) -> Floats:
     """The derivative of Σ slopes × total in each row's log risk, when the weights are Breslow's jumps."""
-    last = sums.sets.last
-    cell = center * len(sums.width) + sums.period[last]
-    own = slopes.take(cell)
-    before = (np.cumsum(slopes * sums.width, axis=1) - slopes * sums.width).take(cell)
-    mean = ((slopes * sums.later).sum(axis=0)[sums.period] + sums.sets.at_risk(risk * own)) / s0
-    return np.where(last >= 0, risk * (before + own * sums.within[last] - np.cumsum(jumps * mean)[last]), 0.0)
+    sets, by_row = sums.sets, np.zeros(len(risk))
+    pulled = np.zeros((sets.slots, 1))
+    _add_slopes(center, sets.last, sums.period, risk, slopes, pulled)
+    mean = ((slopes * sums.later).sum(axis=0)[sums.period] + sets.close_table(pulled)[:, 0]) / s0
+    before = np.cumsum(slopes * sums.width, axis=1) - slopes * sums.width
+    _pull(center, sets.last, sums.period, risk, slopes, before, sums.within, np.cumsum(jumps * mean), by_row)
+    return by_row
+
+
+@kernel
+def _add_slopes(center: Ints, last: Ints, period: Ints, risk: Floats, slopes: Floats, out: Floats) -> None:
+    for i in range(len(risk)):
+        if last[i] >= 0:
+            out[last[i], 0] += risk[i] * slopes[center[i], period[last[i]]]
+
+
+@kernel
+def _pull(
+    center: Ints, last: Ints, period: Ints, risk: Floats, slopes: Floats, before: Floats, within: Floats,
+    through_baseline: Floats, out: Floats,
+) -> None:  # fmt: skip
+    for i in range(len(risk)):
+        if last[i] >= 0:
+            j, slot = center[i], last[i]
+            own = before[j, period[slot]] + slopes[j, period[slot]] * within[slot]
+            out[i] = risk[i] * (own - through_baseline[slot])
 
 
 @kernel

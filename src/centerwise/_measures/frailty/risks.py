@@ -98,8 +98,9 @@ class _Axis:
         return self.low + (self.high - self.low) * (chebyshev.chebpts1(self.count) + 1) / 2
 
     def polynomials(self, x: Floats) -> Floats:
-        result: Floats = chebyshev.chebvander(2 * (x - self.low) / (self.high - self.low) - 1, self.count - 1)
-        return result
+        table = np.empty((self.count, len(x)))
+        _chebyshev(2 * (x - self.low) / (self.high - self.low) - 1, table)
+        return table.T
 
     @cached_property
     def to_coefficients(self) -> Floats:
@@ -108,6 +109,16 @@ class _Axis:
     def interpolation(self, x: Floats) -> Floats:
         """Weights on the nodes for the value at each x."""
         return (self.polynomials(x.ravel()) @ self.to_coefficients).reshape(*x.shape, self.count)
+
+
+@kernel
+def _chebyshev(x: Floats, table: Floats) -> None:
+    """numpy's chebvander takes three calls for each degree, and threads wait for the GIL at each."""
+    for i in range(len(x)):
+        table[0, i], table[1, i] = 1.0, x[i]
+    for k in range(2, len(table)):
+        for i in range(len(x)):
+            table[k, i] = 2 * x[i] * table[k - 1, i] - table[k - 2, i]
 
 
 def _axes(low: Floats, high: Floats, least: float, per_unit: float) -> list[_Axis]:
@@ -133,12 +144,13 @@ def _node_weights(axes: list[_Axis], eta: Floats, rows: Ints, z: Floats | None) 
     """Weights on a grid such that Σ weight × f(node) = Σ f(eta), or Σ z f(eta): (1 or p, nodes)."""
 
     def moments(part: slice) -> Floats:
-        tables = [axis.polynomials(eta[rows[part], k]).T for k, axis in enumerate(axes)]
-        tables.append(np.ones((1, len(rows[part]))) if z is None else z[rows[part]].T)
+        own = eta.take(rows[part], axis=0)
+        tables = [axis.polynomials(own[:, k]).T for k, axis in enumerate(axes)]
+        tables.append(np.ones((1, len(own))) if z is None else z.take(rows[part], axis=0).T)
         if z is None and len(axes) > 1:
             tables.pop()
         # The products are many, so a few patients' at a time stay in the cache.
-        pieces = chunks(tables[0].shape[1], max(50_000 // size, 64))
+        pieces = chunks(tables[0].shape[1], max(100_000 // size, 64))
         return reduce(np.add, (_summed_products([table[:, some] for table in tables]) for some in pieces))
 
     size = math.prod(axis.count for axis in (axes[:-1] if z is None else axes))

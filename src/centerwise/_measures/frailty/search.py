@@ -100,7 +100,7 @@ def _climb(model: FrailtyModel) -> Optimum:
         if gain < _DONE:
             theta = point.theta + step * (np.abs(step).max() < 1e-2)
             point = model.solve(np.where(np.abs(theta) < _ZERO, 0.0, theta), point.states)
-            return Optimum(model, point, model.profile(point)[0], iteration)
+            return Optimum(model, point, model.loglik(point), iteration)
         for _ in range(20):
             trial = model.solve(point.theta + step, point.states)
             trial_value, trial_gradient = model.objective(trial)

@@ -1,5 +1,6 @@
 """The infinitesimal-jackknife covariance of the mean model, through the censoring model too."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from operator import itemgetter
 
@@ -14,7 +15,10 @@ from centerwise._measures.rmst.censoring import Baseline, Censoring, CensoringMo
 from centerwise._measures.rmst.model import Columns, MeanModel, Weighted
 from centerwise._runtime.arrays import Floats, divide, group_sum, row_dots
 from centerwise._runtime.messages import track
+from centerwise._runtime.shards import Shards
 from centerwise._runtime.threads import stream
+
+_Sums = tuple[tuple[Floats, ...], tuple[Floats, ...]]  # over all of a shard's patients, and by center
 
 
 @dataclass(frozen=True)
@@ -50,14 +54,19 @@ class Covariance:
         )
 
 
-def covariance(model: MeanModel, censoring: CensoringModel, full: bool) -> Covariance:
-    p, full = len(model.fit.beta), full and censoring.happens
-    q = len(censoring.fit.beta) if full else 0
-    known = model.patients, model.columns, model.factor, censoring.shards, model.baseline, model.total
-    influences = model.rows.keep(_influences, *known, full)
+def covariances(models: Sequence[MeanModel], censoring: CensoringModel, full: bool) -> list[Covariance]:
+    """Of several models of the same patients, which share the work on the censoring model."""
+    first, full = models[0], full and censoring.happens
+    fitted = [model.columns.view(_Fitted, model.factor, model.baseline, model.total) for model in models]
+    influences = first.rows.keep(_influences, first.patients, censoring.shards, full, *fitted)
+    to_theta = censoring.fit.covariance if full else np.zeros((0, 0))
+    return [_assembled(model, influences.view(itemgetter(k)), to_theta) for k, model in enumerate(models)]
+
+
+def _assembled(model: MeanModel, influences: Shards[_Sums], to_theta: Floats) -> Covariance:
+    p = len(model.fit.beta)
     square, by_beta, sums = influences.total(itemgetter(0))
     means, by_center, diagonal, cross = influences.by_center(itemgetter(1))
-    to_theta = censoring.fit.covariance[:q, :q]
     to_beta = model.fit.covariance @ np.hstack((np.eye(p), by_beta @ to_theta))
     inverse = divide(1, model.total, 0.0)
     loadings = -scaled(model.baseline, means) @ to_beta
@@ -66,53 +75,72 @@ def covariance(model: MeanModel, censoring: CensoringModel, full: bool) -> Covar
     return Covariance(diagonal * inverse**2, scaled(inverse, cross), square, loadings, to_beta, skew)
 
 
-def _influences(
-    sample: Rows,
-    patients: Weighted,
-    columns: Columns,
-    factor: Floats,
-    censoring: Censoring,
-    baselines: Floats,
-    totals: Floats,
-    full: bool,
-) -> tuple[tuple[Floats, ...], tuple[Floats, ...]]:
-    """One shard's sums over all its patients, and its sums by center."""
-    p = columns.of(slice(0)).shape[1]
-    centers = slice(sample.first, sample.first + sample.count)
-    residual = patients.weight * (patients.time - baselines[centers][sample.center] * factor)
+@dataclass(frozen=True)
+class _Fitted:
+    """One shard's rows under a mean model, and the baselines and totals of all centers."""
 
-    def one(k: int) -> tuple[Floats, ...]:
-        block, baseline = censoring.blocks[k], censoring.baselines[k]
-        rows, strata = block.rows, block.strata
-        center, count, z = sample.center[rows] - strata.start, strata.stop - strata.start, columns.of(rows)
-        share = divide(patients.weight[rows] * factor[rows], totals[centers][strata][center], 0.0)
-        means = sum_rows(center, share, z, count)
-        own, scores = residual[rows].copy(), scaled(residual[rows], z)
-        add_picked(np.arange(len(z)), center, -own, means, scores)
+    columns: Columns
+    factor: Floats
+    baselines: Floats
+    totals: Floats
+
+
+class _OfCensoring:
+    """One block's derivatives in the censoring model. Without `full` they have no columns."""
+
+    def __init__(self, censoring: Censoring, k: int, full: bool) -> None:
+        self.block, self.baseline, self.full = censoring.blocks[k], censoring.baselines[k], full
+        none: Floats = np.zeros((len(self.block.z), 0))
+        self.log_weight = self.scores = none
         if full:
-            terms, short = Terms(block, censoring.fit.beta), censoring.before_horizon.part(rows, strata)
-            of_log_weight = _through_coefficients(terms, baseline, short)
-            by_center, by_beta = sum_rows(center, own, of_log_weight, count), scores.T @ of_log_weight
-            _add_through_baseline(terms, baseline, short, own[:, None])
-            _add_through_baseline(terms, baseline, short, scores)
-            of_theta = terms.score_residuals()
-        else:
-            by_center, by_beta, of_theta = np.zeros((count, 0)), np.zeros((p, 0)), np.zeros((len(z), 0))
-        ones, corner = np.ones(len(z)), scores.T @ of_theta
-        return (
-            np.block([[gram(ones, scores), corner], [corner.T, gram(ones, of_theta)]]),
-            by_beta,
-            np.array([own @ own, own @ own**2]),
-            means,
-            by_center,
-            group_sum(center, own**2, count),
-            np.hstack([sum_rows(center, own, part, count) for part in (scores, of_theta)]),
-        )
+            self.terms = Terms(self.block, censoring.fit.beta)
+            self.short = censoring.before_horizon.part(self.block.rows, self.block.strata)
+            self.log_weight = _through_coefficients(self.terms, self.baseline, self.short)
+            self.scores = self.terms.score_residuals()
+        self.square = gram(np.ones(len(self.scores)), self.scores)
 
-    results = stream(one, range(len(censoring.blocks)), columns.z.size)
-    parts = list(zip(*track(results, "RMST standard errors", len(censoring.blocks)), strict=True))
-    over_all = tuple(np.sum(part, axis=0) for part in parts[:3])
-    return over_all, tuple(np.concatenate(part) for part in parts[3:])
+
+def _influences(
+    sample: Rows, patients: Weighted, censoring: Censoring, full: bool, *models: _Fitted
+) -> list[_Sums]:
+    def one(k: int) -> list[tuple[Floats, ...]]:
+        of_censoring = _OfCensoring(censoring, k, full)
+        return [_block_sums(sample, patients, model, of_censoring) for model in models]
+
+    count, found = len(censoring.blocks), []
+    results = track(stream(one, range(count), models[0].columns.z.size), "RMST standard errors", count)
+    for of_model in zip(*results, strict=True):
+        parts = list(zip(*of_model, strict=True))
+        over_all = tuple(np.sum(part, axis=0) for part in parts[:3])
+        found.append((over_all, tuple(np.concatenate(part) for part in parts[3:])))
+    return found
+
+
+def _block_sums(
+    sample: Rows, patients: Weighted, model: _Fitted, censoring: _OfCensoring
+) -> tuple[Floats, ...]:
+    """Three sums over all the block's patients, and then four by center."""
+    rows, strata = censoring.block.rows, censoring.block.strata
+    center, count, z = sample.center[rows] - strata.start, strata.stop - strata.start, model.columns.of(rows)
+    in_cohort, weight, factor = sample.center[rows] + sample.first, patients.weight[rows], model.factor[rows]
+    means = sum_rows(center, divide(weight * factor, model.totals[in_cohort], 0.0), z, count)
+    own = weight * (patients.time[rows] - model.baselines[in_cohort] * factor)
+    scores = scaled(own, z)
+    add_picked(np.arange(len(z)), center, -own, means, scores)
+    by_center, by_beta = sum_rows(center, own, censoring.log_weight, count), scores.T @ censoring.log_weight
+    if censoring.full:
+        for values in (own[:, None], scores):
+            _add_through_baseline(censoring.terms, censoring.baseline, censoring.short, values)
+    corner = scores.T @ censoring.scores
+    return (
+        np.block([[gram(np.ones(len(z)), scores), corner], [corner.T, censoring.square]]),
+        by_beta,
+        np.array([own @ own, own @ own**2]),
+        means,
+        by_center,
+        group_sum(center, own**2, count),
+        np.hstack([sum_rows(center, own, part, count) for part in (scores, censoring.scores)]),
+    )
 
 
 def _through_coefficients(terms: Terms, baseline: Baseline, short: RiskSets) -> Floats:

@@ -9,7 +9,7 @@ from centerwise._inputs.cohort import Cohort, records_in_place
 from centerwise._inputs.status import Outcome
 from centerwise._measures.rmst.assessment import assess, panel
 from centerwise._measures.rmst.censoring import fit_censoring
-from centerwise._measures.rmst.covariance import covariance
+from centerwise._measures.rmst.covariance import covariances
 from centerwise._measures.rmst.measure import AVERAGE, LARGEST_WEIGHT, RMST, histogram
 from centerwise._measures.rmst.method import RMSTOptions
 from centerwise._measures.rmst.model import Weighted, fit_means
@@ -116,14 +116,13 @@ def rmst(
             raise InputError(
                 "Every assessed center's patients have their event at time 0, so there is no mean."
             )
-        errors = covariance(model, censoring, full=variance == "full")
+        models = [model]
+        if mean_model == "flexible" and (spline := _risk_spline(study, outcome, patients)) is not None:
+            models.append(fit_means(study.rows, patients, coding, z, spline))
+        found = covariances(models, censoring, full=variance == "full")
         # The coefficients shown are always the linear model's, which a reader can interpret.
-        table = coefficients(model.fit, coding, level, errors.of_beta())
-        spline = _risk_spline(study, outcome, patients) if mean_model == "flexible" else None
-        if spline is not None:
-            del model, errors
-            model = fit_means(study.rows, patients, coding, z, spline)
-            errors = covariance(model, censoring, full=variance == "full")
+        table = coefficients(model.fit, coding, level, found[0].of_beta())
+        model, errors = models[-1], found[-1]
         panels = [panel(study, model, errors, assessment, options)]
         recorded = options.recorded(
             censoring_adjust=None if censoring_adjust is None else formula.text or "1",
