@@ -263,10 +263,12 @@ def test_the_short_cuts_for_large_data_change_no_result(options, monkeypatch):
     made = cw.simulate.registry(6000, centers=30, covariates=3, causes=2, spread=0.4)
     options = options | {"horizon": made.horizon, "interval": "plug_in"}
     plain = cw.frailty(made.cohort(), **options)
+    excess = plain.excess_incidence().centers
     monkeypatch.setattr(causes, "_LARGE", -1)
     monkeypatch.setattr(causes, "_STALE", 0)
     monkeypatch.setattr(newton, "_WORTH_SWEEPING", 0)
     monkeypatch.setattr(newton, "_WORTH_THINNING", 5000)
+    monkeypatch.setattr(risks, "_WORTH_BINNING", 0)
     quick = cw.frailty(made.cohort(), **options)
     assert_same(quick.centers, plain.centers, rtol=1e-5)
-    assert_same(quick.excess_incidence().centers, plain.excess_incidence().centers, rtol=1e-5, atol=1e-7)
+    assert_same(quick.excess_incidence().centers, excess, rtol=1e-5, atol=1e-7)

@@ -17,6 +17,7 @@ import numpy as np
 
 from centerwise._measures.frailty.causes import CauseState
 from centerwise._runtime.arrays import Floats
+from centerwise._runtime.threads import chunks, stream
 
 
 def apply_blocks(blocks: Floats, vectors: Floats) -> Floats:
@@ -94,14 +95,19 @@ class Curvature:
         parts += [(k, state.low_rank) for k, state in enumerate(states)]
         edges = np.cumsum([0, *(part.shape[1] for _, part in parts)])
         self.ties = np.zeros((len(rest), len(states), edges[-1]))
-        self.loadings, through_centers = np.empty(self.ties.shape), np.empty((edges[-1], edges[-1]))
+        self.loadings = np.empty(self.ties.shape)
         spans = list(zip(parts, map(slice, edges, edges[1:]), strict=True))
-        # Each column belongs to one cause, so products with the others' zeros are left out.
-        for (k, part), columns in spans:
-            self.ties[:, k, columns] = part
-            np.multiply(-self.blocks[:, :, k, None], part[:, None], out=self.loadings[:, :, columns])
-        for (k, part), columns in spans:
-            through_centers[columns] = part.T @ self.loadings[:, k]
+
+        def fill(some: slice) -> Floats:
+            # Each column belongs to one cause, so products with the others' zeros are left out.
+            for (k, part), columns in spans:
+                self.ties[some, k, columns] = part[some]
+                np.multiply(
+                    -self.blocks[some, :, k, None], part[some, None], out=self.loadings[some, :, columns]
+                )
+            return np.vstack([part[some].T @ self.loadings[some, k] for k, part in parts])
+
+        through_centers = sum(stream(fill, chunks(len(rest), 1024), self.ties.size))
         own = block_diagonal(
             *(state.second[1] for state in states), *(np.diag(state.signs) for state in states)
         )

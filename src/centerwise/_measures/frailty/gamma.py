@@ -25,6 +25,7 @@ from centerwise._measures.frailty.model import (
 )
 from centerwise._measures.frailty.tails import Components, LogGammas
 from centerwise._runtime.arrays import Floats, Ints
+from centerwise._runtime.threads import gather
 
 _LEAST_VARIANCE = 1e-12
 _DIFFERENCE = 1e-6
@@ -176,7 +177,13 @@ class AdditiveGamma(FrailtyModel):
         third = self._third_over_second(self.covariance(point.theta), _hazard(point.states))
         known, added = spread < _LEAST_VARIANCE * 10, np.maximum(added, 0)
         spread = np.where(known, 1.0, spread)
-        shape, power = _match_moments(np.log1p(spread) + added, np.log(third / mean) - 2 * np.log1p(spread))
+        differences = np.log1p(spread) + added, np.log(third / mean) - 2 * np.log1p(spread)
+        by_cause = gather(
+            lambda k: _match_moments(*(each[:, k] for each in differences)),
+            range(mean.shape[1]),
+            100 * mean.size,
+        )
+        shape, power = np.transpose(by_cause, (1, 2, 0))
         # Normal noise on the log scale leaves the median alone, and so raises the mean.
         log_scale = point.effects + added / 2 - (special.gammaln(shape + power) - special.gammaln(shape))
         lower, upper = (

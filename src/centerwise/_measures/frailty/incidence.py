@@ -16,6 +16,7 @@ from centerwise._measures.frailty.model import Point
 from centerwise._measures.frailty.periods import group_times, period_sums
 from centerwise._measures.frailty.risks import Steps, mean_risks
 from centerwise._runtime.arrays import Floats, Ints, distinct, divide, group_sum, row_dots, run_starts
+from centerwise._runtime.threads import gather
 
 # Beyond this many event times, neighbors merge. Survival is unchanged, and the split by cause nearly so.
 _MOST_STEPS = 8192
@@ -60,7 +61,13 @@ class Timeline:
 
 
 def _predictors(terms: Sequence[Terms], effects: Floats, center: Ints) -> Floats:
-    return np.column_stack([term.eta - effects[center, k] for k, term in enumerate(terms)])
+    eta = np.empty((len(center), len(terms)))
+    gather(
+        lambda k: np.subtract(terms[k].eta, effects[:, k].take(center), out=eta[:, k]),
+        range(len(terms)),
+        eta.size,
+    )
+    return eta
 
 
 def _no_slopes(jumps: Floats) -> Steps:
@@ -112,8 +119,9 @@ def by_delta_method(point: Point, posterior: Posterior, end: int, shares: Floats
         )
         return np.sqrt(np.maximum(variance, 0))
 
-    incidence_se, excess_se = (
-        np.column_stack([se(k, excess) for k in range(size)]) for excess in (False, True)
+    wanted = [(k, excess) for excess in (False, True) for k in range(size)]
+    incidence_se, excess_se = np.hsplit(
+        np.column_stack(gather(lambda pair: se(*pair), wanted, levels.size)), 2
     )
     return Incidence(means.risks, means.risks - shares @ means.risks, incidence_se, excess_se, own)
 

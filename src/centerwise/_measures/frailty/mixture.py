@@ -13,6 +13,7 @@ from centerwise._runtime.jit import kernel
 from centerwise._runtime.threads import chunks, gather
 
 _BAND = 128
+_LANES = 32  # sums are padded with zeros to a multiple of this, or most of their time goes on the odd ends
 _NEGLIGIBLE = -100.0
 _LOG_ZERO = -1e9
 
@@ -37,6 +38,11 @@ def _rates(shapes: Shapes, hazard: Floats) -> Floats:
 
 
 def posterior_moments(shapes: Shapes, events: Ints, hazard: Floats) -> Moments:
+    if events[:, 0].sum() > events[:, 1].sum():
+        # The inner loop runs over the second cause's events, and is quicker when it is the long one.
+        turned = Shapes(shapes.nu[[0, 2, 1]], shapes.xi[::-1])
+        found = posterior_moments(turned, events[:, ::-1].copy(), hazard[:, ::-1])
+        return Moments(found.log_marginal, found.mean[:, ::-1], found.covariance[:, ::-1, ::-1])
     nu, xi, extra = shapes.nu, shapes.xi, _rates(shapes, hazard)
     rates, total, sums = 1 + extra, events.sum(axis=1), np.zeros((len(events), 6))
     tables = _log_tables(shapes, int(total.max()))
@@ -44,7 +50,7 @@ def posterior_moments(shapes: Shapes, events: Ints, hazard: Floats) -> Moments:
     work = int(np.prod(events + 8.0, axis=1).sum())
     order = np.argsort(total, kind="stable")
     gather(
-        lambda part: _sum_weights(order[part], events, tilts, *tables, sums), chunks(len(events), 256), work
+        lambda part: _sum_weights(order[part], events, tilts, *tables, sums), chunks(len(events), 512), work
     )
     log_total, mean_l, mean_m, var_l, var_m, cov_lm = sums.T
     counts = np.column_stack((total - mean_l - mean_m, mean_l, mean_m))
@@ -118,9 +124,10 @@ def _sum_weights(
     moving that line onto a and b leaves three factors that plain multiplication can handle. Centers
     with the same total share g, so they should come in the order of their totals.
     """
-    logs, factors = np.zeros((2, len(factorial))), np.zeros((2, len(factorial)))
+    room = len(factorial) + _LANES
+    logs, factors, in_band = np.zeros((2, room)), np.zeros((2, room)), np.zeros(room)
     g, sums, common, filled = np.zeros(len(factorial)), np.zeros(6), rising[0], -1
-    counts = np.arange(len(factorial)) * 1.0
+    counts = np.arange(room) * 1.0
     for j in centers:
         d1, d2 = events[j, 0], events[j, 1]
         for c in range(2):
@@ -150,12 +157,17 @@ def _sum_weights(
                         sums[k] *= np.exp(scale - top)
                     scale = top
                 shrink = np.exp(top - scale)
+                for s in range(start, stop):
+                    in_band[s] = g[s]
+                for k in range(_LANES):
+                    factors[1, high2 + k] = in_band[stop + k] = 0.0
                 for l in range(max(low1, start - high2 + 1), min(high1, stop - low2)):  # noqa: E741
                     first, last = max(low2, start - l), min(high2, stop - l)
                     s0 = s1 = s2 = 0.0
                     # Unsigned indices need no test for wrapping, so the loop uses SIMD.
-                    for m in range(np.uint64(first), np.uint64(max(first, last))):
-                        weight = factors[1, m] * g[np.uint64(l) + m]
+                    for step in range(np.uint64(-((first - last) // _LANES) * _LANES)):
+                        m = np.uint64(first) + step
+                        weight = factors[1, m] * in_band[np.uint64(l) + m]
                         s0, s1, s2 = s0 + weight, s1 + weight * counts[m], s2 + weight * counts[m] * counts[m]
                     a = shrink * factors[0, l]
                     sums[0] += a * s0

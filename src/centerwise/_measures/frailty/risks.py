@@ -21,6 +21,7 @@ from centerwise._runtime.threads import chunks, gather, stream
 
 _CELL_WIDTH = 12.0
 _LARGEST_GRID = 1e8
+_BINS, _WORTH_BINNING = 96, 100_000
 
 
 @dataclass(frozen=True)
@@ -159,6 +160,40 @@ def _node_weights(axes: list[_Axis], eta: Floats, rows: Ints, z: Floats | None) 
     return weights.reshape(1 if z is None else z.shape[1], -1)
 
 
+def _binned_weights(axes: list[_Axis], eta: Floats, rows: Ints, z: Floats) -> Floats:
+    """As `_node_weights` for two causes, by way of an even grid on which each patient has 3 × 3 weights.
+
+    Its error is of the fourth order in the spacing, and far below that of the coarse axes.
+    """
+    low, gap = np.array([(axis.low, (axis.high - axis.low) / (_BINS - 1)) for axis in axes]).T.copy()
+
+    def binned(part: slice) -> Floats:
+        table = np.zeros((_BINS, _BINS, z.shape[1]))
+        _add_to_bins(eta, rows[part], low, gap, z, table)
+        return table
+
+    total = reduce(np.add, stream(binned, chunks(len(rows), 262_144), z.size))
+    at_bins = [axis.interpolation(low[k] + gap[k] * np.arange(_BINS))[None] for k, axis in enumerate(axes)]
+    return _contract(total[None], at_bins).reshape(z.shape[1], -1)
+
+
+@kernel
+def _add_to_bins(eta: Floats, rows: Ints, low: Floats, gap: Floats, z: Floats, table: Floats) -> None:
+    """The weights are those of a parabola through the three nearest points."""
+    middle, weights = np.zeros(2, dtype=np.int64), np.zeros((2, 3))
+    for i in rows:
+        for c in range(2):
+            place = (eta[i, c] - low[c]) / gap[c]
+            middle[c] = min(max(int(place + 0.5), 1), len(table) - 2)
+            t = place - middle[c]
+            weights[c, 0], weights[c, 1], weights[c, 2] = t * (t - 1) / 2, 1 - t * t, t * (t + 1) / 2
+        for a in range(3):
+            for b in range(3):
+                x, y, weight = middle[0] + a - 1, middle[1] + b - 1, weights[0, a] * weights[1, b]
+                for k in range(z.shape[1]):
+                    table[x, y, k] += weight * z[i, k]
+
+
 def _cells(eta: Floats) -> Iterator[Ints]:
     """Split the patients into boxes, so that a few outliers do not stretch the grid for everybody."""
     typical = np.median(eta[:: len(eta) // 1000 + 1], axis=0)
@@ -229,7 +264,8 @@ def _on_grid(
     slopes = _in_predictors(values, causes, steps.periods)[None]
     # These serve only a small part of the standard error, so a coarser grid is enough.
     by_design = {z.ctypes.data: z for z in designs if z.shape[1]}
-    moments = {key: _node_weights(coarse, eta, rows, z) for key, z in by_design.items()}
+    weigh = _binned_weights if causes == 2 and len(rows) >= _WORTH_BINNING else _node_weights
+    moments = {key: weigh(coarse, eta, rows, z) for key, z in by_design.items()}
 
     def one(centers: slice) -> tuple[slice, Floats, list[Floats]]:
         def shifts(axes: list[_Axis]) -> list[Floats]:
