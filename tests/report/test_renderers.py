@@ -79,6 +79,16 @@ def test_a_figures_words_stay_on_its_page(remark, tmp_path):
     assert imread(tmp_path / name).shape[:2] == (720, 1200)
 
 
+@pytest.mark.parametrize("count", [2, 5, 9, 30])
+@pytest.mark.parametrize("letters", [1, 8, 60])
+def test_a_figure_names_every_center_that_has_a_tick(count, letters):
+    labels = [f"W{k:02}" + "x" * (letters if k % 2 else 0) for k in range(count)]
+    places = np.arange(count) * 1.0
+    across = Axis("x", ticks=list(zip(places, labels, strict=True)))
+    svg = figure_svg(Chart("all", "", across, Axis("y"), [Marks(labels, places, places, ["worse"] * count)]))
+    assert re.findall(r">(W\d\d)", svg) == [label[:3] for label in labels]
+
+
 def test_numbers_keep_their_gaps_dates_and_small_differences():
     values = np.array([0.00123456, 123456.7, np.nan, -np.inf])
     assert rounded(values) == [0.001235, 123457, None, "-Infinity"]

@@ -19,7 +19,6 @@ from centerwise._report.style import (
     marks_to_name,
     one_line,
     shape,
-    upright_ticks,
 )
 
 if TYPE_CHECKING:
@@ -227,6 +226,12 @@ def _name_marks(ax: "Axes", marks: Marks, chart: Chart) -> None:
         ax.annotate(_plain(name, 24), at, xytext=offset, textcoords="offset points", fontsize=8, zorder=6)
 
 
+def _upright_ticks(axis: Axis) -> list[str]:
+    """The ticks' texts, if they are too long to stand side by side."""
+    names = [_plain(text, 12) for _, text in axis.ticks or []]
+    return names if sum(map(len, names)) > 70 else []
+
+
 def _set_axis(ax: "Axes", which: str, axis: Axis) -> None:
     from matplotlib import dates, ticker
 
@@ -252,8 +257,8 @@ def _set_axis(ax: "Axes", which: str, axis: Axis) -> None:
         drawn.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
     if axis.ticks is not None:
         places = [place for place, _ in axis.ticks]
-        if which == "x" and (names := upright_ticks(axis)):
-            drawn.set_ticks(places, [_plain(name) for name in names], fontsize=8, rotation=90)
+        if which == "x" and (names := _upright_ticks(axis)):
+            drawn.set_ticks(places, names, fontsize=8, rotation=90)
         else:
             drawn.set_ticks(places, [_plain(text, 24) for _, text in axis.ticks], fontsize=9)
     if axis.range and axis.range[0] != axis.range[1]:

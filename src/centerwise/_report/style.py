@@ -6,7 +6,7 @@ import numpy as np
 
 from centerwise._inference.flags import AS_EXPECTED, BETTER, NOT_ASSESSED, WORSE
 from centerwise._inputs.labels import label_text
-from centerwise._model.chart import Axis, Chart, Marks, Tone
+from centerwise._model.chart import Chart, Marks, Tone
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,6 @@ LOOKS = {
 SERIES = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"]
 INK, GREY, PALE, GRID = "#1d2630", "#6b7785", "#d3dae1", "#e8ebee"
 MOST_NAMED = 12  # flagged centers in one chart
-LONGEST_UPRIGHT = 12  # letters of a tick's text
 _TONES = {"ink": INK, "grey": GREY, "pale": PALE, WORSE: LOOKS[WORSE].colour, BETTER: LOOKS[BETTER].colour}
 
 
@@ -48,12 +47,6 @@ def counted_flag(marks: Marks, flag: str, count: int) -> str | None:
 def one_line(label: object, longest: int) -> str:
     text = "".join(c if c.isprintable() else " " for c in label_text(label))
     return text if len(text) <= longest else text[: longest - 1] + "…"
-
-
-def upright_ticks(axis: Axis) -> list[str]:
-    """The ticks' texts, if they are too long to stand side by side."""
-    names = [one_line(text, LONGEST_UPRIGHT) for _, text in axis.ticks or []]
-    return names if sum(map(len, names)) > 70 else []
 
 
 def marks_to_name(marks: Marks, chart: Chart) -> list[int]:

@@ -7,14 +7,15 @@ from html import escape
 import numpy as np
 
 from centerwise._inputs.labels import label_text
-from centerwise._model.chart import Chart, Marks
-from centerwise._report.style import GRID, INK, LONGEST_UPRIGHT, LOOKS, one_line, upright_ticks
+from centerwise._model.chart import Axis, Chart, Marks
+from centerwise._report.style import GRID, INK, LOOKS, one_line
 from centerwise._report.svg import shapes
 from centerwise._report.svg.layers import Canvas, draw_layer
 from centerwise._report.svg.scales import Scale, Ticks, range_of, reach, ticks_of
 
 WIDE, NARROW = 680, 330  # pixels, for a whole row and for half of one
 MOST_MARKS = 600  # or else each copy would grow with the number of centers
+_LONGEST_UPRIGHT = 16  # letters
 _FONT, _TOP, _RULE = 10, 10, "#8a95a1"
 
 
@@ -32,7 +33,7 @@ class Drawing:
         self, chart: Chart, width: int, key: str, tall: float | None = None, most_marks: int = MOST_MARKS
     ) -> None:
         self.chart, self.width = chart, width
-        self._upright = upright_ticks(chart.x)
+        self._upright = _upright_names(chart.x, width)
         self._below = 30 + shapes.LETTER * _FONT * max((len(name) - 1 for name in self._upright), default=0)
         self.description = one_line(f"{chart.title}: {chart.y.label} by {chart.x.label}", 300)
         self.canvas, frame = self._frame(key, tall or (190 if width == WIDE else 140), most_marks)
@@ -106,7 +107,7 @@ class Drawing:
             elements.append(shapes.stroke(f"M{at} {bottom}v4", _RULE))
             half = len(words) * shapes.LETTER * _FONT / 2
             if self._upright:
-                name = one_line(words, LONGEST_UPRIGHT)
+                name = one_line(words, _LONGEST_UPRIGHT)
                 elements.append(
                     shapes.text(name, -bottom - 7, at + 3, "end", transform="rotate(-90)", font_size=9)
                 )
@@ -151,6 +152,14 @@ class Drawing:
         elements.append(shapes.path(box, "#fff", fill_opacity=0.7))
         elements.append(shapes.text(words, at, top + 11, anchor, fill=INK, font_weight="bold"))
         return "".join(elements)
+
+
+def _upright_names(axis: Axis, width: int) -> list[str]:
+    """The given ticks' texts, if any is too long for its share of the axis. They may name centers."""
+    texts = [text for _, text in axis.ticks or []]
+    longest = max(map(len, texts), default=0) * shapes.LETTER * _FONT + 6
+    fits = longest * (len(texts) + 1) <= width - 80
+    return [] if fits else [one_line(text, _LONGEST_UPRIGHT) for text in texts]
 
 
 def _fitted(label: str, room: float) -> float:
