@@ -97,7 +97,7 @@ def files_holding(folder, *words):
 
 
 def saved_figures(monkeypatch):
-    """From now on, keep the lines and marks of each chart that is saved as a figure."""
+    """From now on, keep the title, lines and marks of each chart that is saved as a figure."""
     plots, draw = [], figures.figure_svg
 
     def points(chart, kind):
@@ -105,7 +105,9 @@ def saved_figures(monkeypatch):
         return [pair[np.isfinite(pair).all(axis=1)] if kind is Marks else pair for pair in pairs]
 
     def keep(chart):
-        plots.append(SimpleNamespace(lines=points(chart, Line), marks=points(chart, Marks)))
+        plots.append(
+            SimpleNamespace(title=chart.title, lines=points(chart, Line), marks=points(chart, Marks))
+        )
         return draw(chart)
 
     monkeypatch.setattr(figures, "figure_svg", keep)

@@ -169,6 +169,7 @@ def test_the_report_holds_no_event_times_of_a_tiny_center(tiny, only, tmp_path):
 def test_no_figure_is_a_tiny_centers_chart(tiny, tmp_path, monkeypatch):
     plots = saved_figures(monkeypatch)
     tiny[1].save(tmp_path, figures="svg", only=TINY)
+    assert plots
     assert [plot.title for plot in plots if TINY in plot.title] == []
 
 
