@@ -1,7 +1,7 @@
 """The weighted cross-product, which is the largest cost of a Cox fit.
 
-BLAS is tuned for square matrices. On tall, narrow ones this matches it with AVX2 and takes about half its
-time with AVX-512. It also needs no scaled copy of the rows, and skips those of weight 0.
+BLAS is tuned for square matrices, and is slower than this on tall, narrow ones. This also needs no scaled
+copy of the rows, and skips those of weight 0.
 """
 
 import numpy as np
@@ -23,8 +23,11 @@ def gram(weight: Floats, values: Floats) -> Floats:
 
 
 def empty_tile(p: int) -> Floats:
-    """Its terms are padded to a multiple of 4."""
-    return np.zeros((-(-p // 4) * 4, _TILE_ROWS))
+    """Its terms are padded to a multiple of 4. Each starts a cache line, so that no load straddles two."""
+    size = -(-p // 4) * 4 * _TILE_ROWS
+    room = np.zeros(size + 8)
+    start = -room.ctypes.data % 64 // 8
+    return room[start : start + size].reshape(-1, _TILE_ROWS)
 
 
 def mirrored(total: Floats, p: int) -> Floats:
@@ -39,7 +42,10 @@ def _plus(sums: _Four, x: float, y: _Four) -> _Four:
 
 @kernel
 def add_lower_triangle(weight: Floats, values: Floats, tile: Floats, total: Floats) -> None:
-    """Copy rows into a (terms, rows) tile, then take its dot products 4 by 4, in registers."""
+    """Copy rows into a (terms, rows) tile, then take its dot products 4 by 2.
+
+    More sums at a time would not fit in the 16 registers of AVX2.
+    """
     i = 0
     while i < len(weight):
         filled = 0
@@ -51,14 +57,11 @@ def add_lower_triangle(weight: Floats, values: Floats, tile: Floats, total: Floa
                 filled += 1
             i += 1
         for a in range(0, len(tile), 4):
-            for b in range(0, a + 1, 4):
-                s0 = s1 = s2 = s3 = (0.0, 0.0, 0.0, 0.0)
+            for b in range(0, a + 4, 2):
+                left = right = (0.0, 0.0, 0.0, 0.0)
                 for t in range(filled):
-                    y = tile[b, t], tile[b + 1, t], tile[b + 2, t], tile[b + 3, t]
-                    s0, s1 = _plus(s0, tile[a, t], y), _plus(s1, tile[a + 1, t], y)
-                    s2, s3 = _plus(s2, tile[a + 2, t], y), _plus(s3, tile[a + 3, t], y)
+                    y = tile[a, t], tile[a + 1, t], tile[a + 2, t], tile[a + 3, t]
+                    left, right = _plus(left, tile[b, t], y), _plus(right, tile[b + 1, t], y)
                 for k in range(4):
-                    total[a, b + k] += s0[k]
-                    total[a + 1, b + k] += s1[k]
-                    total[a + 2, b + k] += s2[k]
-                    total[a + 3, b + k] += s3[k]
+                    total[a + k, b] += left[k]
+                    total[a + k, b + 1] += right[k]
