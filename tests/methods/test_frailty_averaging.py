@@ -11,7 +11,7 @@ from scipy import special, stats
 import centerwise as cw
 from centerwise._measures.frailty import averaging
 from centerwise._measures.frailty.prior import Prior
-from centerwise._measures.frailty.quadrature import Peak, spread_nodes
+from centerwise._measures.frailty.quadrature import Peak, sobol_cells, spread_nodes
 from tests.methods.dense import Dense
 from tests.support import assert_same, cohort, patients
 
@@ -100,6 +100,16 @@ def test_gamma_intervals_equal_an_exact_integration_over_the_variance_and_the_le
     posterior = stats.gamma(shape + events, scale=1 / (shape + hazard))
     assert_allclose(weights @ posterior.cdf(table.lower), 0.025, atol=0.004)
     assert_allclose(weights @ posterior.sf(table.upper), 0.025, atol=0.004)
+
+
+@pytest.mark.parametrize("size", [1, 2, 3])
+@pytest.mark.parametrize("count", [2, 64, 2**14])
+def test_nodes_are_scipys_sobol_points_with_the_density_of_students_t(size, count):
+    wanted = count * stats.qmc.Sobol(size, scramble=False).random(count)
+    assert np.array_equal(sobol_cells(size, count), wanted)
+    points, log_spacing = spread_nodes(Peak(np.zeros(size), np.eye(size)), count)
+    assert_allclose(log_spacing, stats.t.logpdf(points, 3).sum(axis=1), rtol=1e-12)
+    assert_allclose(np.sort(stats.t.cdf(points[:, 0], 3)), (np.arange(count) + 0.5) / count, rtol=1e-8)
 
 
 def test_the_prior_is_half_normal_and_uniform_over_correlation_matrices():

@@ -4,8 +4,13 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# A count that starts from this has a plain type. One that starts from 0 has a literal type at first, and a
+# kernel that it is passed to is then compiled twice.
+ZERO = cast(int, np.int64(0))
 
 
 def kernel(function: _Function) -> _Function:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from centerwise._runtime.arrays import Floats, Ints
-from centerwise._runtime.jit import kernel
+from centerwise._runtime.jit import ZERO, kernel
 from centerwise._runtime.threads import chunks, gather
 
 _BAND = 128
@@ -106,7 +106,7 @@ def _band(total: int, start: int, common: Floats) -> tuple[int, float, float]:
 
 @kernel
 def _fill_bands(total: int, common: Floats, g: Floats) -> None:
-    start = 0
+    start = ZERO
     while start <= total:
         stop, level, slope = _band(total, start, common)
         for s in range(start, stop):
@@ -136,7 +136,7 @@ def _sum_weights(
                 logs[c, k] = (
                     factorial[d] - factorial[k] - factorial[d - k] + rising[c + 1, k] + tilts[j, c] * k
                 )
-        scale, start, total = -np.inf, 0, d1 + d2
+        scale, start, total = -np.inf, ZERO, d1 + d2
         if total != filled:
             _fill_bands(total, common, g)
             filled = total

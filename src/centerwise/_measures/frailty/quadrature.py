@@ -5,8 +5,9 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
-from centerwise._runtime.arrays import Floats
+from centerwise._runtime.arrays import Floats, Ints
 
 LogDensity = Callable[[Floats], Floats]
 
@@ -62,11 +63,33 @@ def spread_nodes(peak: Peak, count: int) -> tuple[Floats, Floats]:
     They follow Student's t, for the log of a standard deviation that could be 0 has a long tail.
     `count` is a power of 2.
     """
-    from scipy import stats
-
     size = len(peak.center)
-    cells = (count * stats.qmc.Sobol(size, scramble=False).random(count)).astype(np.int64)
+    cells = sobol_cells(size, count)
     # Flipping other bits on each axis keeps the points as even, and takes the first out of its far corner.
     cells ^= (count * (_GOLDEN * np.arange(1, size + 1) % 1)).astype(np.int64)
-    standard = stats.t.ppf((cells + 0.5) / count, _DEGREES_OF_FREEDOM)
-    return peak.center + standard @ peak.axes.T, stats.t.logpdf(standard, _DEGREES_OF_FREEDOM).sum(axis=1)
+    df = _DEGREES_OF_FREEDOM
+    standard = special.stdtrit(df, (cells + 0.5) / count)
+    log_density = -(df + 1) / 2 * np.log1p(standard**2 / df) - np.log(df) / 2 - special.betaln(0.5, df / 2)
+    return peak.center + standard @ peak.axes.T, log_density.sum(axis=1)
+
+
+def sobol_cells(size: int, count: int) -> Ints:
+    """The first `count` of Sobol's points in `size` dimensions, times `count`.
+
+    Two causes need at most three, made here because SciPy takes half a second to import its own.
+    """
+    if size > 3:
+        from scipy.stats import qmc
+
+        return np.asarray(count * qmc.Sobol(size, scramble=False).random(count), dtype=np.int64)
+    bits = count.bit_length() - 1
+    # The direction numbers of the polynomials 1, x + 1 and x² + x + 1.
+    second, third = [1, 3], [1, 3]
+    for _ in range(bits - 2):
+        second.append((2 * second[-1]) ^ second[-1])
+        third.append((2 * third[-1]) ^ (4 * third[-2]) ^ third[-2])
+    cells = np.zeros((1, 3), dtype=np.int64)
+    for k in range(bits):
+        direction = np.array([1, second[k], third[k]]) << (bits - 1 - k)
+        cells = np.vstack((cells, cells[::-1] ^ direction))
+    return cells[:, :size]

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from centerwise._runtime.arrays import Flags, Floats, Ints, distinct
-from centerwise._runtime.jit import kernel
+from centerwise._runtime.jit import ZERO, kernel
 from centerwise._runtime.shards import Shards, end_to_end
 from centerwise._runtime.threads import chunks, gather
 
@@ -206,7 +206,7 @@ def _next_tile(x: Floats, inside: Flags, center: Ints, start: int, first: Floats
 @kernel
 def _evaluate(x: Floats, inside: Flags, center: Ints, coefficients: Floats, out: Floats) -> None:
     first, second = np.empty((coefficients.shape[1], _TILE)), np.empty((coefficients.shape[2], _TILE))
-    start = 0
+    start = ZERO
     while start < len(x):
         stop = _next_tile(x, inside, center, start, first, second)
         own, totals = coefficients[center[start]], np.zeros(_TILE)
@@ -223,7 +223,7 @@ def _evaluate(x: Floats, inside: Flags, center: Ints, coefficients: Floats, out:
 @kernel
 def _add_moments(x: Floats, inside: Flags, center: Ints, moments: Floats) -> None:
     first, second = np.empty((moments.shape[1], _TILE)), np.empty((moments.shape[2], _TILE))
-    start = 0
+    start = ZERO
     while start < len(x):
         stop = _next_tile(x, inside, center, start, first, second)
         for a in range(len(first)):
