@@ -25,7 +25,13 @@ def risk(cohort, horizon, _):
 
 
 def rmst(cohort, horizon, _):
-    return cw.rmst(cohort, horizon=horizon, variance="full").coefficients.estimate[0]
+    cw.rmst(cohort, horizon=horizon, variance="full")
+
+
+def published_rmst(cohort, horizon, _):
+    """The paper's model and weights, which are what a weighted glm fits."""
+    result = cw.rmst(cohort, horizon=horizon, mean_model="linear", censoring_weights="exponential")
+    return result.coefficients.estimate[0]
 
 
 def two_stage(cohort, horizon, _):

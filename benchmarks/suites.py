@@ -88,7 +88,7 @@ def small_peers():
     # lifelines has only Efron's rule for ties.
     compare({"SMR, 74,088 patients": ours(jobs.smr, **size)}, "lifelines", lifelines, 1e-2)
     size = {"patients": 20_000, "centers": 200, "covariates": 2, "whole_days": False}
-    sides = {"RMST, 200 centers of 100": ours(jobs.rmst, **size)}
+    sides = {"RMST as published, 200 centers of 100": ours(jobs.published_rmst, **size)}
     compare(sides, "R glm with center indicators", r_on("glm", **size), 1e-4)
     sides = {"Lognormal frailty, two causes, 11,759 patients": ours(jobs.two_stage, causes=2, **WAITING_LIST)}
     compare(sides, "R coxme", r_on("coxme", causes=2, **WAITING_LIST), 0.05)
