@@ -44,7 +44,7 @@ def _plus(sums: _Four, x: float, y: _Four) -> _Four:
 def add_lower_triangle(weight: Floats, values: Floats, tile: Floats, total: Floats) -> None:
     """Copy rows into a (terms, rows) tile, then take its dot products 4 by 2.
 
-    More sums at a time would not fit in the 16 registers of AVX2.
+    Sums of 4 by 4 would leave none of the 16 registers of AVX2 for the values.
     """
     i = 0
     while i < len(weight):
